@@ -95,10 +95,13 @@ type Proposal struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The term in which the proposer leads. A proposal that is logged under any other has no effect.
 	Term uint64 `protobuf:"varint,1,opt,name=term,proto3" json:"term,omitempty"`
+	// Empty in the barrier with which a leader begins.
 	Data []byte `protobuf:"bytes,2,opt,name=data,proto3" json:"data,omitempty"`
-	// A large command is logged in parts, all with one non-zero id, and takes effect with the last.
-	Id            uint64 `protobuf:"varint,3,opt,name=id,proto3" json:"id,omitempty"`
-	More          bool   `protobuf:"varint,4,opt,name=more,proto3" json:"more,omitempty"`
+	// Tells the commands of one term apart.
+	Id uint64 `protobuf:"varint,3,opt,name=id,proto3" json:"id,omitempty"`
+	// A large command is logged in parts, numbered from 0, and takes effect with the last.
+	Part          uint32 `protobuf:"varint,4,opt,name=part,proto3" json:"part,omitempty"`
+	More          bool   `protobuf:"varint,5,opt,name=more,proto3" json:"more,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -150,6 +153,13 @@ func (x *Proposal) GetData() []byte {
 func (x *Proposal) GetId() uint64 {
 	if x != nil {
 		return x.Id
+	}
+	return 0
+}
+
+func (x *Proposal) GetPart() uint32 {
+	if x != nil {
+		return x.Part
 	}
 	return 0
 }
@@ -601,12 +611,13 @@ const file_raft_proto_rawDesc = "" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x12\n" +
 	"\x04term\x18\x02 \x01(\x04R\x04term\x12\x12\n" +
 	"\x04type\x18\x03 \x01(\rR\x04type\x12\x12\n" +
-	"\x04data\x18\x04 \x01(\fR\x04data\"V\n" +
+	"\x04data\x18\x04 \x01(\fR\x04data\"j\n" +
 	"\bProposal\x12\x12\n" +
 	"\x04term\x18\x01 \x01(\x04R\x04term\x12\x12\n" +
 	"\x04data\x18\x02 \x01(\fR\x04data\x12\x0e\n" +
 	"\x02id\x18\x03 \x01(\x04R\x02id\x12\x12\n" +
-	"\x04more\x18\x04 \x01(\bR\x04more\"6\n" +
+	"\x04part\x18\x04 \x01(\rR\x04part\x12\x12\n" +
+	"\x04more\x18\x05 \x01(\bR\x04more\"6\n" +
 	"\n" +
 	"RaftHeader\x12\x14\n" +
 	"\x05group\x18\x01 \x01(\rR\x05group\x12\x12\n" +

@@ -1,0 +1,154 @@
+package transport
+
+import (
+	"context"
+	"math"
+	"net"
+	"strconv"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/backoff"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/mem"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/status"
+
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+)
+
+const (
+	serviceName = "plenum.Peer"
+	streamName  = "Calls"
+
+	clusterHeader = "plenum-cluster"
+	fromHeader    = "plenum-from"
+	toHeader      = "plenum-to"
+
+	// A fixed window turns off gRPC's probing for the bandwidth, which costs a ping for every few calls.
+	streamWindow     = 4 << 20
+	connectionWindow = 64 << 20
+)
+
+var streamDescription = grpc.StreamDesc{StreamName: streamName, ClientStreams: true, ServerStreams: true}
+
+// envelopeCodec encodes envelopes without reflection.
+type envelopeCodec struct{}
+
+func (envelopeCodec) Name() string { return "proto" }
+
+func (envelopeCodec) Marshal(envelope any) (mem.BufferSlice, error) {
+	return mem.BufferSlice{mem.SliceBuffer(message.Encode(envelope.(*message.Envelope)))}, nil
+}
+
+func (envelopeCodec) Unmarshal(data mem.BufferSlice, envelope any) error {
+	return envelope.(*message.Envelope).UnmarshalVTUnsafe(data.Materialize())
+}
+
+func newServer(n *Node) *grpc.Server {
+	server := grpc.NewServer(
+		grpc.ForceServerCodecV2(envelopeCodec{}),
+		grpc.MaxRecvMsgSize(math.MaxInt32),
+		grpc.StaticStreamWindowSize(streamWindow),
+		grpc.StaticConnWindowSize(connectionWindow),
+		grpc.WaitForHandlers(true),
+	)
+	description := streamDescription
+	description.Handler = func(_ any, stream grpc.ServerStream) error { return n.serveStream(stream) }
+	server.RegisterService(&grpc.ServiceDesc{ServiceName: serviceName, Streams: []grpc.StreamDesc{description}}, nil)
+	return server
+}
+
+// serveStream answers the calls on one stream in turn.
+func (n *Node) serveStream(stream grpc.ServerStream) error {
+	ctx := stream.Context()
+	from, err := n.admit(ctx)
+	if err != nil {
+		return err
+	}
+	for {
+		request := new(message.Envelope)
+		if err := stream.RecvMsg(request); err != nil {
+			return err
+		}
+		from.heard()
+		if n.faults.cross(ctx, request.Method, from.site, n.config.Self) != nil {
+			return status.Error(codes.Unavailable, "the link is cut")
+		}
+		reply := n.answer(ctx, from.site, request)
+		if n.faults.cross(ctx, request.Method, n.config.Self, from.site) != nil {
+			return status.Error(codes.Unavailable, "the link is cut")
+		}
+		if err := stream.SendMsg(reply); err != nil {
+			return err
+		}
+	}
+}
+
+// admit returns the peer that opened a stream, unless it is of another cluster or meant another site.
+func (n *Node) admit(ctx context.Context) (*peer, error) {
+	header := func(name string) string {
+		return append(metadata.ValueFromIncomingContext(ctx, name), "")[0]
+	}
+	number, _ := strconv.ParseUint(header(fromHeader), 10, 32)
+	from := n.peers[id.Site(number)]
+	if from == nil || header(clusterHeader) != n.config.Cluster || header(toHeader) != siteHeader(n.config.Self) {
+		return nil, status.Errorf(codes.FailedPrecondition, "is site %d of the cluster %s",
+			n.config.Self, MemberList(n.config.Members))
+	}
+	return from, nil
+}
+
+func siteHeader(site id.Site) string { return strconv.Itoa(int(site)) }
+
+func dial(n *Node, address string) (*grpc.ClientConn, error) {
+	return grpc.NewClient("passthrough:///"+address,
+		grpc.WithTransportCredentials(insecure.NewCredentials()),
+		grpc.WithContextDialer(func(ctx context.Context, address string) (net.Conn, error) {
+			return n.config.Dial(ctx, address)
+		}),
+		grpc.WithDefaultCallOptions(grpc.ForceCodecV2(envelopeCodec{}), grpc.MaxCallRecvMsgSize(math.MaxInt32)),
+		grpc.WithStaticStreamWindowSize(streamWindow),
+		grpc.WithStaticConnWindowSize(connectionWindow),
+		grpc.WithDisableRetry(),
+		grpc.WithConnectParams(grpc.ConnectParams{
+			Backoff:           backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 1.5, MaxDelay: time.Second},
+			MinConnectTimeout: 2 * time.Second,
+		}),
+	)
+}
+
+// stream is an open gRPC stream that carries one call at a time.
+type stream struct {
+	grpc.ClientStream
+	close context.CancelFunc
+}
+
+// openStream opens a stream that lives as long as life, unless ctx ends before it is open.
+func (p *peer) openStream(ctx, life context.Context) (*stream, error) {
+	config := p.node.config
+	life, cancel := context.WithCancel(metadata.AppendToOutgoingContext(life,
+		clusterHeader, config.Cluster, fromHeader, siteHeader(config.Self), toHeader, siteHeader(p.site)))
+	defer context.AfterFunc(ctx, cancel)()
+	opened, err := p.connection.NewStream(life, &streamDescription, "/"+serviceName+"/"+streamName)
+	if err != nil {
+		cancel()
+		return nil, err
+	}
+	return &stream{opened, cancel}, nil
+}
+
+// exchange makes one call. Unless it reports the stream reusable, it has closed it.
+func (s *stream) exchange(ctx context.Context, request *message.Envelope) (_ *message.Envelope, reusable bool, _ error) {
+	keep := context.AfterFunc(ctx, s.close)
+	reply := new(message.Envelope)
+	// Why a send failed is told by the receive.
+	_ = s.SendMsg(request)
+	err := s.RecvMsg(reply)
+	if reusable = keep() && err == nil; !reusable {
+		s.close()
+	}
+	return reply, reusable, err
+}

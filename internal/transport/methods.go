@@ -1,0 +1,49 @@
+package transport
+
+import "github.com/plenumdb/plenum/internal/message"
+
+func method[Q, R any, Request pointer[Q], Reply pointer[R]](number uint32) Method[Q, R, Request, Reply] {
+	return Method[Q, R, Request, Reply]{number}
+}
+
+const (
+	pingNumber  = 1
+	faultNumber = 2
+	methodCount = 50
+)
+
+// All that one site can ask of another. The numbers are part of the protocol.
+var (
+	Ping  = method[message.Nothing, message.Greeting](pingNumber)
+	Fault = method[message.LinkFault, message.Nothing](faultNumber)
+
+	// Between the members of a Raft group.
+	RaftAppend     = method[message.AppendRequest, message.RaftReply](10)
+	RaftVote       = method[message.VoteRequest, message.RaftReply](11)
+	RaftSnapshot   = method[message.SnapshotPart, message.RaftReply](12)
+	RaftTimeoutNow = method[message.RaftHeader, message.RaftReply](13)
+
+	// From a transaction's home to its participants.
+	Lock           = method[message.LockRequest, message.LockReply](20)
+	Read           = method[message.ReadRequest, message.ReadReply](21)
+	Present        = method[message.Ticket, message.PresentReply](22)
+	Confirm        = method[message.ConfirmRequest, message.ConfirmReply](23)
+	Stage          = method[message.WriteRequest, message.WriteReply](24)
+	CommitOnePhase = method[message.WriteRequest, message.WriteReply](25)
+	Release        = method[message.ReleaseRequest, message.Nothing](26)
+	Sequence       = method[message.SequenceRequest, message.SequenceReply](27)
+	CatalogVersion = method[message.Nothing, message.CatalogVersion](28)
+
+	// Between the members of a commit protocol.
+	Commit    = method[message.CommitMessage, message.Nothing](30)
+	Unsettled = method[message.TxnList, message.TxnList](31)
+
+	// Between sites.
+	Ledger        = method[message.Nothing, message.Ledger](40)
+	Status        = method[message.StatusRequest, message.Status](41)
+	AwaitCatalog  = method[message.CatalogVersion, message.Nothing](42)
+	Election      = method[message.ElectionMessage, message.Nothing](43)
+	LongWait      = method[message.Nothing, message.Nothing](44)
+	BreakDeadlock = method[message.Deadlock, message.Nothing](45)
+	CatchUp       = method[message.CatchUpRequest, message.CatchUpReply](46)
+)

@@ -1,0 +1,187 @@
+// Package transport carries requests between sites, and tells which sites are up.
+//
+// A call is a request and its reply on a gRPC stream that is kept for the next call, which costs a third of a unary
+// call. Calls to the site itself skip the network and the encoding, so neither side may change a message after
+// handing it over. Every envelope carries the sender's hybrid logical clock.
+//
+// A call may be lost, and a call that fails may have been carried out. None hangs: a peer that does not answer
+// pings is down, and all calls to it fail.
+package transport
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"net"
+	"slices"
+	"sync"
+
+	"google.golang.org/grpc"
+
+	"github.com/plenumdb/plenum/internal/clock"
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+)
+
+// Config describes a site's place in the network.
+type Config struct {
+	Self id.Site
+	// Cluster must be the same at both ends of a call.
+	Cluster string
+	// Members holds the peer address of every site, this one included.
+	Members    map[id.Site]string
+	SQLAddress string
+	Clock      *clock.Clock
+	// Dial opens a connection to a peer address.
+	Dial func(ctx context.Context, address string) (net.Conn, error)
+}
+
+// Node is a site's end of the network. It is safe for concurrent use once its handlers are set.
+type Node struct {
+	config   Config
+	sites    []id.Site
+	peers    map[id.Site]*peer
+	handlers [methodCount]handler
+	server   *grpc.Server
+	faults   faults
+
+	alive   context.Context
+	stop    context.CancelFunc
+	pingers sync.WaitGroup
+}
+
+// New returns a node that can call others. It answers calls and watches its peers after Serve.
+func New(config Config) (*Node, error) {
+	n := &Node{config: config, sites: slices.Sorted(maps.Keys(config.Members)), peers: map[id.Site]*peer{}}
+	n.alive, n.stop = context.WithCancel(context.Background())
+	n.server = newServer(n)
+	for site, address := range config.Members {
+		if site == config.Self {
+			continue
+		}
+		peer, err := newPeer(n, site, address)
+		if err != nil {
+			n.Close()
+			return nil, err
+		}
+		n.peers[site] = peer
+	}
+	Ping.Handle(n, n.greet)
+	return n, nil
+}
+
+// Serve starts to answer calls that arrive at listener.
+func (n *Node) Serve(listener net.Listener) {
+	n.pingers.Go(func() { _ = n.server.Serve(listener) })
+	for _, peer := range n.peers {
+		n.pingers.Go(peer.watch)
+	}
+}
+
+// Close fails all calls, cancels the handlers that run for other sites and waits for them.
+func (n *Node) Close() {
+	n.stop()
+	n.server.Stop()
+	n.pingers.Wait()
+	for _, peer := range n.peers {
+		_ = peer.connection.Close()
+	}
+}
+
+// Self is the id of this site.
+func (n *Node) Self() id.Site { return n.config.Self }
+
+// Sites lists all sites in order. The caller must not change the list.
+func (n *Node) Sites() []id.Site { return n.sites }
+
+// Clock is the site's clock.
+func (n *Node) Clock() *clock.Clock { return n.config.Clock }
+
+// A handler answers one method: typed for the site itself, and encoded for the others.
+type handler interface {
+	answer(ctx context.Context, from id.Site, body []byte) (message.Message, error)
+}
+
+type pointer[T any] interface {
+	*T
+	message.Message
+}
+
+// Method is a kind of call, with the types of its request and its reply.
+type Method[Q, R any, Request pointer[Q], Reply pointer[R]] struct{ number uint32 }
+
+type typedHandler[Q any, Request pointer[Q], Reply message.Message] func(context.Context, id.Site, Request) (Reply, error)
+
+func (h typedHandler[Q, Request, Reply]) answer(ctx context.Context, from id.Site, body []byte) (message.Message, error) {
+	request := Request(new(Q))
+	if err := request.UnmarshalVTUnsafe(body); err != nil {
+		return nil, err
+	}
+	return h(ctx, from, request)
+}
+
+// Handle makes answer the node's handler of the method. Its context ends when the caller gives up.
+func (m Method[Q, R, Request, Reply]) Handle(n *Node, answer func(ctx context.Context, from id.Site, request Request) (Reply, error)) {
+	n.handlers[m.number] = typedHandler[Q, Request, Reply](answer)
+}
+
+// Call sends a request and waits for the reply. It fails with the cause of ctx's end or with a *message.Failure.
+func (m Method[Q, R, Request, Reply]) Call(ctx context.Context, n *Node, to id.Site, request Request) (Reply, error) {
+	if to == n.config.Self {
+		return n.handlers[m.number].(typedHandler[Q, Request, Reply])(ctx, to, request)
+	}
+	peer := n.peers[to]
+	if peer == nil {
+		return nil, message.Fail(message.Cause_UNREACHABLE, "there is no site %d", to)
+	}
+	body, err := peer.call(ctx, m.number, message.Encode(request))
+	if err != nil {
+		return nil, err
+	}
+	reply := Reply(new(R))
+	if err := reply.UnmarshalVTUnsafe(body); err != nil {
+		return nil, message.Fail(message.Cause_UNREACHABLE, "site %d sent a malformed reply: %v", to, err)
+	}
+	return reply, nil
+}
+
+// CallAll calls all sites at once, this one too, and returns the replies of those that gave one.
+func (m Method[Q, R, Request, Reply]) CallAll(ctx context.Context, n *Node, request Request) map[id.Site]Reply {
+	var calls sync.WaitGroup
+	var mu sync.Mutex
+	replies := map[id.Site]Reply{}
+	for _, site := range n.sites {
+		calls.Go(func() {
+			if reply, err := m.Call(ctx, n, site, request); err == nil {
+				mu.Lock()
+				defer mu.Unlock()
+				replies[site] = reply
+			}
+		})
+	}
+	calls.Wait()
+	return replies
+}
+
+// answer runs the handler of a request from another site.
+func (n *Node) answer(ctx context.Context, from id.Site, request *message.Envelope) *message.Envelope {
+	n.config.Clock.Observe(clock.Timestamp(request.Clock))
+	var reply message.Message
+	var err error
+	if request.Method < methodCount && n.handlers[request.Method] != nil {
+		reply, err = n.handlers[request.Method].answer(ctx, from, request.Body)
+	} else {
+		err = message.Fail(message.Cause_INTERNAL, "site %d does not know method %d", n.config.Self, request.Method)
+	}
+	envelope := &message.Envelope{Method: request.Method, Clock: uint64(n.config.Clock.Now())}
+	if failure, typed := errors.AsType[*message.Failure](err); typed {
+		envelope.Failure = failure
+	} else if err != nil && ctx.Err() != nil {
+		envelope.Failure = message.Fail(message.Cause_UNREACHABLE, "site %d gave up the request", n.config.Self)
+	} else if err != nil {
+		envelope.Failure = message.Fail(message.Cause_INTERNAL, "site %d: %v", n.config.Self, err)
+	} else {
+		envelope.Body = message.Encode(reply)
+	}
+	return envelope
+}

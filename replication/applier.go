@@ -1,0 +1,106 @@
+package replication
+
+import (
+	"encoding/binary"
+	"io"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/storage"
+)
+
+const (
+	appliedCounter   = "applied index"
+	firstTermCounter = "first term"
+)
+
+// applier is the library's view of the state machine. The index of the last applied entry is written in one batch
+// with the entry's effects, so batches need no flush: what a crash takes from them, the log gives back.
+type applier struct {
+	group   *Group
+	applied uint64
+}
+
+var _ raft.BatchingFSM = (*applier)(nil)
+
+func newApplier(g *Group) *applier { return &applier{g, g.space.Counter(appliedCounter)} }
+
+func (a *applier) Apply(entry *raft.Log) any { return a.ApplyBatch([]*raft.Log{entry})[0] }
+
+func (a *applier) ApplyBatch(entries []*raft.Log) []any {
+	results := make([]any, len(entries))
+	last := entries[len(entries)-1].Index
+	if last <= a.applied {
+		return results
+	}
+	batch := a.group.space.NewBatch()
+	proposals := make([]*message.Proposal, 0, len(entries))
+	for _, entry := range entries {
+		if entry.Index <= a.applied || entry.Type != raft.LogCommand {
+			continue
+		}
+		proposal := new(message.Proposal)
+		batch.Decode(entry.Data, proposal)
+		// A member that lost the lead and won it back may log what it proposed under locks that are gone.
+		if proposal.Term == entry.Term {
+			a.applyProposal(batch, proposal)
+			proposals = append(proposals, proposal)
+		}
+	}
+	a.applied = last
+	batch.SetCounter(appliedCounter, last)
+	batch.Commit()
+
+	a.group.Machine.Changed()
+	if leadership := a.group.leadership.Load(); leadership != nil {
+		leadership.applied(proposals)
+	}
+	return results
+}
+
+func (a *applier) applyProposal(batch *storage.Batch, proposal *message.Proposal) {
+	name := binary.BigEndian.AppendUint64(nil, proposal.Id)
+	switch {
+	case len(proposal.Data) == 0:
+		// A barrier. Whatever earlier leaderships left unfinished stays so.
+		takeParts(batch, nil)
+		if batch.Counter(firstTermCounter) == 0 {
+			batch.SetCounter(firstTermCounter, proposal.Term)
+		}
+	case proposal.More:
+		batch.SetRecord(storage.Parts, binary.BigEndian.AppendUint32(name, proposal.Part), proposal.Data)
+	case proposal.Part > 0:
+		a.group.Machine.Apply(batch, append(takeParts(batch, name), proposal.Data...))
+	default:
+		a.group.Machine.Apply(batch, proposal.Data)
+	}
+}
+
+// takeParts removes the parts whose names start with prefix, and returns them joined.
+func takeParts(batch *storage.Batch, prefix []byte) (whole []byte) {
+	for name, part := range batch.Records(storage.Parts, prefix) {
+		whole = append(whole, part...)
+		batch.DeleteRecord(storage.Parts, name)
+	}
+	return whole
+}
+
+// Snapshot lets the library truncate the log, unless a member that is being sent a snapshot will need the rest.
+func (a *applier) Snapshot() (raft.FSMSnapshot, error) {
+	if a.group.sending.Load() > 0 {
+		return nil, raft.ErrNothingNewToSnapshot
+	}
+	return markOnly{}, nil
+}
+
+// Restore installs the snapshot that has just been received.
+func (a *applier) Restore(io.ReadCloser) error {
+	if err := a.group.incoming.install(); err != nil {
+		return err
+	}
+	a.applied = a.group.space.Counter(appliedCounter)
+	a.group.host.log.Info("installed snapshot", "participant", a.group.ID.String(), "index", a.applied)
+	a.group.Machine.Changed()
+	return nil
+}

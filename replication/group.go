@@ -1,0 +1,212 @@
+package replication
+
+import (
+	"context"
+	"fmt"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+	"github.com/hashicorp/raft"
+
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/storage"
+)
+
+const (
+	// electionTimeout is how long a follower misses its leader before it stands, at the least.
+	electionTimeout = 500 * time.Millisecond
+	// commitTimeout is how soon a follower of an idle group learns that the last entry has committed.
+	commitTimeout = 100 * time.Millisecond
+	cachedEntries = 256
+)
+
+// StateMachine is what a group replicates.
+type StateMachine interface {
+	// Apply carries out a command. It must depend on nothing but the command and the batch.
+	Apply(batch *storage.Batch, command []byte)
+	// Changed is called after commands, or a snapshot, have become visible in the store.
+	Changed()
+}
+
+// GroupConfig describes a group.
+type GroupConfig struct {
+	ID id.Participant
+	// Sites are the members. The first is the preferred leader.
+	Sites   []id.Site
+	Machine StateMachine
+	// Log holds the group's log and votes. If it is nil they are kept in the site's store.
+	Log LogStore
+	// Lead is called whenever this member may serve: it leads, has applied all earlier commands, and no earlier
+	// leader's lease is left. It returns when the leadership has ended, or sooner to let the preferred leader have it.
+	Lead func(*Leadership)
+}
+
+// Group is one site's member of a Raft group.
+type Group struct {
+	GroupConfig
+	host  *Host
+	space *storage.Space
+	raft  *raft.Raft
+	// started is closed once raft is set. The library calls back before its constructor returns.
+	started chan struct{}
+	// requests carries the requests of other members to the library.
+	requests chan raft.RPC
+
+	alive   context.Context
+	cancel  context.CancelFunc
+	leading sync.WaitGroup
+
+	leadership atomic.Pointer[Leadership]
+	proposals  atomic.Uint64
+	// sending counts the snapshots on their way to other members.
+	sending  atomic.Int32
+	incoming incomingSnapshot
+}
+
+// Start starts the site's member of a group. All members must be given the same sites.
+func (h *Host) Start(config GroupConfig) (*Group, error) {
+	g := &Group{
+		GroupConfig: config, host: h, space: h.store.Space(config.ID),
+		started: make(chan struct{}), requests: make(chan raft.RPC, 16),
+	}
+	g.alive, g.cancel = context.WithCancel(context.Background())
+	var log LogStore = storedLog{h.store.Log(config.ID)}
+	if config.Log != nil {
+		log = haltingLog{config.Log, h.store}
+	}
+	founded, err := g.prepareLog(log)
+	if err != nil {
+		return nil, fmt.Errorf("the log of %v: %w", config.ID, err)
+	}
+	cache, err := raft.NewLogCache(cachedEntries, log)
+	if err != nil {
+		return nil, err
+	}
+	g.raft, err = raft.NewRaft(g.raftConfig(), newApplier(g), cache, log, snapshots{g}, &sender{group: g})
+	if err != nil {
+		return nil, fmt.Errorf("starting %v: %w", config.ID, err)
+	}
+	close(g.started)
+
+	h.mu.Lock()
+	h.groups[config.ID] = g
+	h.mu.Unlock()
+	g.leading.Go(g.followLeadership)
+	if g.Sites[0] == h.node.Self() && (founded || len(g.Sites) == 1) {
+		// There is no leader to wait for.
+		_, _ = g.receiveTimeoutNow(g.alive, h.node.Self(), &message.RaftHeader{Term: g.raft.CurrentTerm()})
+	}
+	return g, nil
+}
+
+func (g *Group) raftConfig() *raft.Config {
+	config := raft.DefaultConfig()
+	config.LocalID = raft.ServerID(address(g.host.node.Self()))
+	config.Logger = hclog.NewNullLogger()
+	config.NoLegacyTelemetry = true
+	config.HeartbeatTimeout, config.ElectionTimeout = electionTimeout, electionTimeout
+	config.LeaderLeaseTimeout = electionTimeout
+	config.CommitTimeout = commitTimeout
+	config.BatchApplyCh, config.MaxAppendEntries = true, 128
+	// The state machine is on disk with its applied index, so a snapshot is only a mark, and costs nothing.
+	config.NoSnapshotRestoreOnStart = true
+	config.SnapshotInterval = time.Second
+	config.TrailingLogs, config.SnapshotThreshold = g.host.logEntries, max(g.host.logEntries/4, 1)
+	return config
+}
+
+// prepareLog gives a new group its first entry, and reports whether it did. For an old one it mends the log after
+// a crash in the middle of installing a snapshot.
+func (g *Group) prepareLog(log LogStore) (founded bool, err error) {
+	last, err := log.LastIndex()
+	if err != nil {
+		return false, err
+	}
+	if mark := readMark(g.space); mark != nil {
+		return false, dropSuperseded(log, mark)
+	} else if last > 0 {
+		return false, nil
+	}
+	var members raft.Configuration
+	for _, site := range g.Sites {
+		members.Servers = append(members.Servers, raft.Server{ID: raft.ServerID(address(site)), Address: address(site)})
+	}
+	// The library's own bootstrap refuses to run again after a crash between these two writes.
+	if err := log.SetUint64([]byte("CurrentTerm"), 1); err != nil {
+		return false, err
+	}
+	return true, log.StoreLog(&raft.Log{Index: 1, Term: 1, Type: raft.LogConfiguration, Data: raft.EncodeConfiguration(members)})
+}
+
+// dropSuperseded empties a log that does not lead up to the snapshot.
+func dropSuperseded(log LogStore, mark *message.SnapshotMark) error {
+	first, err := log.FirstIndex()
+	if err != nil || first == 0 || first > mark.Index {
+		return err
+	}
+	var entry raft.Log
+	if log.GetLog(mark.Index, &entry) == nil && entry.Term == mark.Term {
+		return nil
+	}
+	last, err := log.LastIndex()
+	if err != nil {
+		return err
+	}
+	return log.DeleteRange(first, last)
+}
+
+// Leader returns the site that this member takes for the leader, or 0.
+func (g *Group) Leader() id.Site {
+	leader, _ := g.raft.LeaderWithID()
+	return siteAt(leader)
+}
+
+// followLeadership serves for as long as the member leads, again and again.
+func (g *Group) followLeadership() {
+	for g.alive.Err() == nil {
+		if g.raft.State() == raft.Leader {
+			g.lead()
+			continue
+		}
+		select {
+		case <-g.raft.LeaderCh():
+		case <-g.alive.Done():
+		}
+	}
+}
+
+func (g *Group) lead() {
+	l := newLeadership(g)
+	g.leadership.Store(l)
+	var watcher sync.WaitGroup
+	watcher.Go(l.watch)
+	if l.establish() {
+		g.Lead(l)
+	}
+	resigned := l.alive.Err() == nil
+	l.close()
+	watcher.Wait()
+	if preferred := address(g.Sites[0]); resigned {
+		// If this fails the member still leads, and begins anew.
+		_ = g.raft.LeadershipTransferToServer(raft.ServerID(preferred), preferred).Error()
+	}
+}
+
+func (g *Group) stop() {
+	g.cancel()
+	g.leading.Wait()
+	_ = g.raft.Shutdown().Error()
+	g.incoming.discard()
+}
+
+// The library knows a site by its id in decimal, which serves as its address too.
+func address(site id.Site) raft.ServerAddress { return raft.ServerAddress(strconv.Itoa(int(site))) }
+
+func siteAt(address raft.ServerAddress) id.Site {
+	site, _ := strconv.ParseUint(string(address), 10, 32)
+	return id.Site(site)
+}

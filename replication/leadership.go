@@ -1,0 +1,185 @@
+package replication
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+)
+
+const (
+	// A leader may answer until lease after it sent a request that a majority accepted. Those members had not voted
+	// for a successor by then, so a successor that waits leaseWait after its election outlasts the lease. Only the
+	// rates of the clocks matter, and they may differ by a tenth.
+	lease     = 360 * time.Millisecond
+	leaseWait = 400 * time.Millisecond
+
+	partBytes = 256 << 10
+)
+
+// Leadership is one unbroken period in which a member leads its group. Once it has ended, every method fails.
+type Leadership struct {
+	group *Group
+	term  uint64
+	began time.Time
+	alive context.Context
+	end   context.CancelFunc
+
+	// proposing is held, shared, while a command is handed to the library. So no command of this leadership can
+	// follow the barrier of the next, which may be in the same term.
+	proposing sync.RWMutex
+	// leaseEnd is counted from began.
+	leaseEnd atomic.Int64
+
+	mu        sync.Mutex
+	waiting   map[uint64]chan struct{}
+	followers map[id.Site]progress
+}
+
+// progress is what a follower last accepted.
+type progress struct {
+	sent      time.Duration
+	lastIndex uint64
+}
+
+func newLeadership(g *Group) *Leadership {
+	l := &Leadership{
+		group: g, term: g.raft.CurrentTerm(), began: time.Now(),
+		waiting: map[uint64]chan struct{}{}, followers: map[id.Site]progress{},
+	}
+	l.alive, l.end = context.WithCancel(g.alive)
+	return l
+}
+
+// Context ends when the leadership does.
+func (l *Leadership) Context() context.Context { return l.alive }
+
+// watch ends the leadership when the library says that it is over.
+func (l *Leadership) watch() {
+	defer l.end()
+	for l.group.leadsIn(l.term) {
+		select {
+		case <-l.group.raft.LeaderCh():
+		case <-l.alive.Done():
+			return
+		}
+	}
+}
+
+func (g *Group) leadsIn(term uint64) bool {
+	return g.raft.State() == raft.Leader && g.raft.CurrentTerm() == term
+}
+
+func (l *Leadership) close() {
+	l.end()
+	l.proposing.Lock()
+	defer l.proposing.Unlock()
+	l.group.leadership.Store(nil)
+}
+
+// establish waits until the member may serve, and reports whether it still leads.
+func (l *Leadership) establish() bool {
+	// The library drops commands for a moment after a handover has failed, hence the repetition.
+	for applied := false; !applied; {
+		select {
+		case <-l.propose(&message.Proposal{Id: l.group.proposals.Add(1)}):
+			applied = true
+		case <-time.After(electionTimeout):
+		case <-l.alive.Done():
+			return false
+		}
+	}
+	if len(l.group.Sites) == 1 || l.group.space.Counter(firstTermCounter) == l.term {
+		return true // Nobody else has ever had a lease.
+	}
+	select {
+	case <-time.After(leaseWait):
+		return true
+	case <-l.alive.Done():
+		return false
+	}
+}
+
+// Append logs a command at a majority and returns once it is applied here. If it fails, the leadership is over,
+// and the command may or may not take effect before the next one begins.
+func (l *Leadership) Append(command []byte) error {
+	name := l.group.proposals.Add(1)
+	for part := uint32(0); ; part++ {
+		size := min(len(command), partBytes)
+		proposal := &message.Proposal{Id: name, Part: part, Data: command[:size], More: size < len(command)}
+		select {
+		case <-l.propose(proposal):
+		case <-l.alive.Done():
+			return message.Fail(message.Cause_UNCONFIRMED, "%v lost its leader during a write", l.group.ID)
+		}
+		if command = command[size:]; !proposal.More {
+			return nil
+		}
+	}
+}
+
+// propose returns a channel that is closed when the proposal has been applied. It does not use the library's
+// futures, which can hang at shutdown: a proposal fails only if the leadership ends.
+func (l *Leadership) propose(proposal *message.Proposal) <-chan struct{} {
+	proposal.Term = l.term
+	applied := make(chan struct{})
+	l.mu.Lock()
+	l.waiting[proposal.Id] = applied
+	l.mu.Unlock()
+
+	l.proposing.RLock()
+	defer l.proposing.RUnlock()
+	if l.alive.Err() == nil {
+		l.group.raft.Apply(message.Encode(proposal), 0)
+	}
+	return applied
+}
+
+func (l *Leadership) applied(proposals []*message.Proposal) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, proposal := range proposals {
+		if applied := l.waiting[proposal.Id]; applied != nil && proposal.Term == l.term {
+			delete(l.waiting, proposal.Id)
+			close(applied)
+		}
+	}
+}
+
+// Verify succeeds if no other member has served since this leadership began. It waits for a lease that has lapsed
+// to be renewed; a leader that cannot renew it soon steps down.
+func (l *Leadership) Verify() error {
+	for l.alive.Err() == nil && l.group.leadsIn(l.term) {
+		if len(l.group.Sites) == 1 || time.Since(l.began) < time.Duration(l.leaseEnd.Load()) {
+			return nil
+		}
+		time.Sleep(2 * time.Millisecond)
+	}
+	return message.Fail(message.Cause_NOT_LEADER, "site %d no longer leads %v", l.group.host.node.Self(), l.group.ID)
+}
+
+// accepted notes that a follower took a request of this term that was sent at the given time.
+func (l *Leadership) accepted(site id.Site, sent time.Time, lastIndex uint64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.followers[site] = progress{max(sent.Sub(l.began), l.followers[site].sent), lastIndex}
+	if needed := len(l.group.Sites) / 2; len(l.followers) >= needed {
+		latestFirst := slices.SortedFunc(maps.Values(l.followers), func(a, b progress) int { return int(b.sent - a.sent) })
+		l.leaseEnd.Store(int64(latestFirst[needed-1].sent + lease))
+	}
+}
+
+// Misplaced tells whether the preferred leader is another site, which is up and has caught up.
+func (l *Leadership) Misplaced() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	preferred, heard := l.followers[l.group.Sites[0]]
+	return heard && time.Since(l.began) < preferred.sent+lease && preferred.lastIndex+cachedEntries > l.group.raft.LastIndex()
+}

@@ -1,0 +1,179 @@
+package replication
+
+import (
+	"context"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/internal/transport"
+)
+
+const retryPause = 10 * time.Millisecond
+
+// sender is the library's view of the network.
+type sender struct {
+	group *Group
+
+	mu sync.Mutex
+	// told holds, for each follower, the last append without entries that it took.
+	told map[id.Site]emptyAppend
+}
+
+type emptyAppend struct {
+	term, previousIndex, commitIndex uint64
+	at                               time.Time
+}
+
+var (
+	_ raft.Transport   = (*sender)(nil)
+	_ raft.WithPreVote = (*sender)(nil)
+)
+
+func (s *sender) header(term uint64) *message.RaftHeader {
+	<-s.group.started
+	return &message.RaftHeader{Group: uint32(s.group.ID), Term: term}
+}
+
+// persist repeats a call for as long as it is wanted. The library answers failures by waiting ever longer, up to
+// ten seconds, which would keep a member that has returned waiting too.
+func (s *sender) persist(to id.Site, wanted func() bool, call func() (*message.RaftReply, error)) (*message.RaftReply, error) {
+	for {
+		reply, err := call()
+		if err == nil || !wanted() || s.group.alive.Err() != nil {
+			return reply, err
+		}
+		time.Sleep(retryPause)
+		ctx, cancel := context.WithTimeout(s.group.alive, electionTimeout)
+		s.group.host.node.AwaitUp(ctx, to)
+		cancel()
+	}
+}
+
+func (s *sender) AppendEntries(_ raft.ServerID, target raft.ServerAddress, args *raft.AppendEntriesRequest,
+	response *raft.AppendEntriesResponse,
+) error {
+	g, to := s.group, siteAt(target)
+	request := &message.AppendRequest{
+		Header: s.header(args.Term), PreviousIndex: args.PrevLogEntry, PreviousTerm: args.PrevLogTerm,
+		Entries: encodeEntries(args.Entries), CommitIndex: args.LeaderCommitIndex,
+	}
+	if s.repeats(to, request) {
+		*response = raft.AppendEntriesResponse{Term: args.Term, LastLog: args.PrevLogEntry, Success: true}
+		return nil
+	}
+	var sent time.Time
+	reply, err := s.persist(to, func() bool { return g.leadsIn(args.Term) }, func() (*message.RaftReply, error) {
+		sent = time.Now()
+		return transport.RaftAppend.Call(g.alive, g.host.node, to, request)
+	})
+	if err != nil {
+		return err
+	}
+	if l := g.leadership.Load(); l != nil && l.term == args.Term && reply.Term == args.Term {
+		l.accepted(to, sent, reply.LastIndex)
+	}
+	if reply.Success {
+		s.remember(to, request)
+	}
+	*response = raft.AppendEntriesResponse{
+		Term: reply.Term, LastLog: reply.LastIndex, Success: reply.Success, NoRetryBackoff: reply.RetryAtOnce,
+	}
+	return nil
+}
+
+func isHeartbeat(request *message.AppendRequest) bool {
+	return request.PreviousIndex == 0 && len(request.Entries) == 0 && request.CommitIndex == 0
+}
+
+// repeats tells whether an append says only what the follower has just been told. An idle leader makes one every
+// commitTimeout, beside its heartbeats. One in a while still goes out, for a follower that has restarted.
+func (s *sender) repeats(to id.Site, request *message.AppendRequest) bool {
+	if len(request.Entries) > 0 || isHeartbeat(request) {
+		return false
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	told := s.told[to]
+	return told.term == request.Header.Term && told.previousIndex == request.PreviousIndex &&
+		told.commitIndex == request.CommitIndex && time.Since(told.at) < electionTimeout
+}
+
+func (s *sender) remember(to id.Site, request *message.AppendRequest) {
+	if len(request.Entries) > 0 || isHeartbeat(request) {
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.told == nil {
+		s.told = map[id.Site]emptyAppend{}
+	}
+	s.told[to] = emptyAppend{request.Header.Term, request.PreviousIndex, request.CommitIndex, time.Now()}
+}
+
+func (s *sender) askVote(target raft.ServerAddress, request *message.VoteRequest) (*message.RaftReply, error) {
+	ctx, cancel := context.WithTimeout(s.group.alive, electionTimeout)
+	defer cancel()
+	return s.persist(siteAt(target), func() bool { return ctx.Err() == nil }, func() (*message.RaftReply, error) {
+		return transport.RaftVote.Call(ctx, s.group.host.node, siteAt(target), request)
+	})
+}
+
+func (s *sender) RequestVote(_ raft.ServerID, target raft.ServerAddress, args *raft.RequestVoteRequest,
+	response *raft.RequestVoteResponse,
+) error {
+	reply, err := s.askVote(target, &message.VoteRequest{
+		Header: s.header(args.Term), LastIndex: args.LastLogIndex, LastTerm: args.LastLogTerm, Transfer: args.LeadershipTransfer,
+	})
+	response.Term, response.Granted = reply.GetTerm(), reply.GetSuccess()
+	return err
+}
+
+func (s *sender) RequestPreVote(_ raft.ServerID, target raft.ServerAddress, args *raft.RequestPreVoteRequest,
+	response *raft.RequestPreVoteResponse,
+) error {
+	reply, err := s.askVote(target, &message.VoteRequest{
+		Header: s.header(args.Term), LastIndex: args.LastLogIndex, LastTerm: args.LastLogTerm, PreVote: true,
+	})
+	response.Term, response.Granted = reply.GetTerm(), reply.GetSuccess()
+	return err
+}
+
+func (s *sender) InstallSnapshot(_ raft.ServerID, target raft.ServerAddress, args *raft.InstallSnapshotRequest,
+	response *raft.InstallSnapshotResponse, data io.Reader,
+) error {
+	if !s.group.host.node.Up(siteAt(target)) {
+		// Waiting here would hold on to the frozen space. The library asks again, and then waits in an append.
+		return message.Fail(message.Cause_UNREACHABLE, "site %s is down", target)
+	}
+	reply, err := data.(*outgoingSnapshot).send(siteAt(target), s.header(args.Term))
+	response.Term, response.Success = reply.GetTerm(), reply.GetSuccess()
+	return err
+}
+
+func (s *sender) TimeoutNow(_ raft.ServerID, target raft.ServerAddress, _ *raft.TimeoutNowRequest, _ *raft.TimeoutNowResponse) error {
+	ctx, cancel := context.WithTimeout(s.group.alive, electionTimeout)
+	defer cancel()
+	_, err := transport.RaftTimeoutNow.Call(ctx, s.group.host.node, siteAt(target), s.header(s.group.raft.CurrentTerm()))
+	return err
+}
+
+// AppendEntriesPipeline declines. With one append in flight, those that pile up behind it share a flush.
+func (*sender) AppendEntriesPipeline(raft.ServerID, raft.ServerAddress) (raft.AppendPipeline, error) {
+	return nil, raft.ErrPipelineReplicationNotSupported
+}
+
+// SetHeartbeatHandler declines the library's fast path, which changes the term outside its main loop.
+func (*sender) SetHeartbeatHandler(func(raft.RPC)) {}
+
+func (s *sender) Consumer() <-chan raft.RPC { return s.group.requests }
+
+func (s *sender) LocalAddr() raft.ServerAddress { return address(s.group.host.node.Self()) }
+
+func (*sender) EncodePeer(_ raft.ServerID, peer raft.ServerAddress) []byte { return []byte(peer) }
+
+func (*sender) DecodePeer(peer []byte) raft.ServerAddress { return raft.ServerAddress(peer) }

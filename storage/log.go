@@ -1,0 +1,72 @@
+package storage
+
+import (
+	"encoding/binary"
+
+	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+)
+
+// Log is the log of a Raft group and the votes that it has cast. Every change is on disk when it returns.
+type Log struct {
+	store          *Store
+	entries, votes []byte
+}
+
+// Log returns the log of a group.
+func (s *Store) Log(group id.Participant) *Log {
+	return &Log{store: s, entries: participantPrefix(logTag, group), votes: participantPrefix(voteTag, group)}
+}
+
+func (l *Log) key(index uint64) []byte {
+	return binary.BigEndian.AppendUint64(l.entries[:len(l.entries):len(l.entries)], index)
+}
+
+// Bounds returns the indexes of the first and the last entry, or zeros for an empty log.
+func (l *Log) Bounds() (first, last uint64) {
+	iterator := l.store.iterator(l.store.db, l.entries, message.PrefixEnd(l.entries))
+	if iterator.First() {
+		first = l.store.number(iterator.Key()[len(l.entries):])
+	}
+	if iterator.Last() {
+		last = l.store.number(iterator.Key()[len(l.entries):])
+	}
+	l.store.must(iterator.Close())
+	return first, last
+}
+
+// Entry returns the entry at index, or nil.
+func (l *Log) Entry(index uint64) *message.RaftLog {
+	data := l.store.get(l.store.db, l.key(index))
+	if data == nil {
+		return nil
+	}
+	entry := new(message.RaftLog)
+	l.store.must(entry.UnmarshalVTUnsafe(data))
+	return entry
+}
+
+// Append stores entries.
+func (l *Log) Append(entries []*message.RaftLog) {
+	batch := l.store.db.NewBatch()
+	for _, entry := range entries {
+		l.store.must(batch.Set(l.key(entry.Index), message.Encode(entry), nil))
+	}
+	l.store.must(batch.Commit(pebble.Sync))
+	l.store.must(batch.Close())
+}
+
+// Drop removes the entries from first to last.
+func (l *Log) Drop(first, last uint64) {
+	l.store.must(l.store.db.DeleteRange(l.key(first), l.key(last+1), pebble.Sync))
+}
+
+// Vote returns what SetVote stored under name, or nil.
+func (l *Log) Vote(name []byte) []byte { return l.store.get(l.store.db, join(l.votes, name)) }
+
+// SetVote stores a part of the group's election state.
+func (l *Log) SetVote(name, value []byte) {
+	l.store.must(l.store.db.Set(join(l.votes, name), value, pebble.Sync))
+}

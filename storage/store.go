@@ -1,0 +1,165 @@
+// Package storage keeps a site's rows and logs in one Pebble store, so that one flush serves all of them.
+//
+// The first byte of a stored key says what it is:
+//
+//	m name                          the site's own counters
+//	l participant index             an entry of a Raft log
+//	v participant name              the term and vote of a Raft group
+//	p participant c key             the current version of a row
+//	p participant h timestamp key   the version that the one with this timestamp replaced
+//	p participant t timestamp key   a tombstone that waits to be collected
+//	p participant r shelf name      a record of the participant or of its log
+//
+// Everything under "p participant" is that participant's Space, and is what a Raft snapshot carries.
+//
+// Few functions here return an error. A site whose disk has failed must not answer from what is left, so a failed
+// read, write or flush, or a bad checksum, calls Options.Halt, which does not return.
+package storage
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
+	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"github.com/plenumdb/plenum/internal/id"
+)
+
+const (
+	counterTag = 'm'
+	logTag     = 'l'
+	voteTag    = 'v'
+	spaceTag   = 'p'
+)
+
+const (
+	cacheBytes    = 256 << 20
+	memtableBytes = 16 << 20
+)
+
+// Options say where a store is and what it does when its disk fails.
+type Options struct {
+	FS  vfs.FS
+	Dir string
+	Log *slog.Logger
+	// Halt stops the site. It must not return.
+	Halt func(error)
+}
+
+// Store is an open data directory. It is safe for concurrent use.
+type Store struct {
+	options Options
+	lock    io.Closer
+	pebble  *pebble.Options
+	db      *pebble.DB
+}
+
+func (s *Store) openPebble(mustExist bool) (err error) {
+	s.pebble = &pebble.Options{
+		FS: s.options.FS,
+		// Named, not FormatNewest: a newer Pebble must not change the format without a decision.
+		FormatMajorVersion:          pebble.FormatValueSeparation,
+		ErrorIfNotExists:            mustExist,
+		CacheSize:                   cacheBytes,
+		MemTableSize:                memtableBytes,
+		MemTableStopWritesThreshold: 4,
+		L0StopWritesThreshold:       100,
+		Logger:                      pebbleLogger{s},
+		EventListener: &pebble.EventListener{
+			BackgroundError: s.must,
+			DataCorruption:  func(info pebble.DataCorruptionInfo) { s.must(info.Details) },
+		},
+	}
+	s.pebble.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
+	s.pebble.EnsureDefaults()
+	s.db, err = pebble.Open(s.path(storeFolder), s.pebble)
+	return err
+}
+
+// Close flushes the store and unlocks its directory. Nothing may use it any more.
+func (s *Store) Close() error { return errors.Join(s.db.Close(), s.lock.Close()) }
+
+// Flush returns once everything written so far is on disk.
+func (s *Store) Flush() { s.must(s.db.LogData(nil, pebble.Sync)) }
+
+// Advance adds step to one of the site's counters, durably, and returns its new value. A counter has one user.
+func (s *Store) Advance(name string, step uint64) uint64 {
+	key := append([]byte{counterTag}, name...)
+	value := s.number(s.get(s.db, key)) + step
+	s.must(s.db.Set(key, binary.BigEndian.AppendUint64(nil, value), pebble.Sync))
+	return value
+}
+
+// Halt stops the site because what it has stored makes no sense.
+func (s *Store) Halt(err error) {
+	s.options.Halt(fmt.Errorf("data directory %s: %w", s.options.Dir, err))
+	panic("storage: Options.Halt returned")
+}
+
+func (s *Store) must(err error) {
+	if err != nil {
+		s.Halt(err)
+	}
+}
+
+func (s *Store) path(name string) string { return s.options.FS.PathJoin(s.options.Dir, name) }
+
+// get returns a copy of the value of key, or nil if there is none.
+func (s *Store) get(from pebble.Reader, key []byte) []byte {
+	value, closer, err := from.Get(key)
+	if errors.Is(err, pebble.ErrNotFound) {
+		return nil
+	}
+	s.must(err)
+	value = append([]byte{}, value...)
+	s.must(closer.Close())
+	return value
+}
+
+// number decodes a stored counter. One that was never stored is 0.
+func (s *Store) number(value []byte) uint64 {
+	if value == nil {
+		return 0
+	}
+	if len(value) != 8 {
+		s.Halt(fmt.Errorf("a counter has %d bytes", len(value)))
+	}
+	return binary.BigEndian.Uint64(value)
+}
+
+func (s *Store) iterator(from pebble.Reader, lower, upper []byte) *pebble.Iterator {
+	iterator, err := from.NewIter(&pebble.IterOptions{LowerBound: lower, UpperBound: upper})
+	s.must(err)
+	return iterator
+}
+
+// each visits the keys from lower up to upper until visit returns false. Visit may keep what it is given.
+func (s *Store) each(from pebble.Reader, lower, upper []byte, visit func(key, value []byte) bool) {
+	iterator := s.iterator(from, lower, upper)
+	for iterator.First(); iterator.Valid() && visit(bytes.Clone(iterator.Key()), bytes.Clone(iterator.Value())); {
+		iterator.Next()
+	}
+	s.must(iterator.Close())
+}
+
+func participantPrefix(tag byte, participant id.Participant) []byte {
+	return binary.BigEndian.AppendUint32([]byte{tag}, uint32(participant))
+}
+
+func join(parts ...[]byte) []byte { return bytes.Join(parts, nil) }
+
+type pebbleLogger struct{ store *Store }
+
+func (pebbleLogger) Infof(string, ...any) {}
+
+func (l pebbleLogger) Errorf(format string, args ...any) {
+	l.store.options.Log.Error("storage error", "detail", fmt.Sprintf(format, args...))
+}
+
+func (l pebbleLogger) Fatalf(format string, args ...any) { l.store.Halt(fmt.Errorf(format, args...)) }
