@@ -62,7 +62,7 @@ func (a *applier) ApplyBatch(entries []*raft.Log) []any {
 func (a *applier) applyProposal(batch *storage.Batch, proposal *message.Proposal) {
 	name := binary.BigEndian.AppendUint64(nil, proposal.Id)
 	switch {
-	case len(proposal.Data) == 0:
+	case len(proposal.Data) == 0 && proposal.Part == 0:
 		// A barrier. Whatever earlier leaderships left unfinished stays so.
 		takeParts(batch, nil)
 		if batch.Counter(firstTermCounter) == 0 {
@@ -96,7 +96,7 @@ func (a *applier) Snapshot() (raft.FSMSnapshot, error) {
 
 // Restore installs the snapshot that has just been received.
 func (a *applier) Restore(io.ReadCloser) error {
-	if err := a.group.incoming.install(); err != nil {
+	if err := a.group.installSnapshot(); err != nil {
 		return err
 	}
 	a.applied = a.group.space.Counter(appliedCounter)

@@ -3,6 +3,7 @@ package replication
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/storage"
 )
 
@@ -22,6 +24,8 @@ const (
 	// commitTimeout is how soon a follower of an idle group learns that the last entry has committed.
 	commitTimeout = 100 * time.Millisecond
 	cachedEntries = 256
+	// pollPause paces the rare waits for which the library has no signal.
+	pollPause = 2 * time.Millisecond
 )
 
 // StateMachine is what a group replicates.
@@ -62,6 +66,10 @@ type Group struct {
 
 	leadership atomic.Pointer[Leadership]
 	proposals  atomic.Uint64
+	// appending keeps the installation of a snapshot from coming between an append's look at mark and its turn.
+	appending sync.Mutex
+	// mark is that of the snapshot in the space, or nil.
+	mark atomic.Pointer[message.SnapshotMark]
 	// sending counts the snapshots on their way to other members.
 	sending  atomic.Int32
 	incoming incomingSnapshot
@@ -69,11 +77,18 @@ type Group struct {
 
 // Start starts the site's member of a group. All members must be given the same sites.
 func (h *Host) Start(config GroupConfig) (*Group, error) {
+	if !slices.Contains(config.Sites, h.node.Self()) {
+		return nil, fmt.Errorf("site %d is no member of %v", h.node.Self(), config.ID)
+	}
+	if h.Group(config.ID) != nil {
+		return nil, fmt.Errorf("%v has been started already", config.ID)
+	}
 	g := &Group{
 		GroupConfig: config, host: h, space: h.store.Space(config.ID),
 		started: make(chan struct{}), requests: make(chan raft.RPC, 16),
 	}
 	g.alive, g.cancel = context.WithCancel(context.Background())
+	g.mark.Store(readMark(g.space))
 	var log LogStore = storedLog{h.store.Log(config.ID)}
 	if config.Log != nil {
 		log = haltingLog{config.Log, h.store}
@@ -82,6 +97,7 @@ func (h *Host) Start(config GroupConfig) (*Group, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the log of %v: %w", config.ID, err)
 	}
+	log = memberLog{log, g}
 	cache, err := raft.NewLogCache(cachedEntries, log)
 	if err != nil {
 		return nil, err
@@ -119,46 +135,6 @@ func (g *Group) raftConfig() *raft.Config {
 	return config
 }
 
-// prepareLog gives a new group its first entry, and reports whether it did. For an old one it mends the log after
-// a crash in the middle of installing a snapshot.
-func (g *Group) prepareLog(log LogStore) (founded bool, err error) {
-	last, err := log.LastIndex()
-	if err != nil {
-		return false, err
-	}
-	if mark := readMark(g.space); mark != nil {
-		return false, dropSuperseded(log, mark)
-	} else if last > 0 {
-		return false, nil
-	}
-	var members raft.Configuration
-	for _, site := range g.Sites {
-		members.Servers = append(members.Servers, raft.Server{ID: raft.ServerID(address(site)), Address: address(site)})
-	}
-	// The library's own bootstrap refuses to run again after a crash between these two writes.
-	if err := log.SetUint64([]byte("CurrentTerm"), 1); err != nil {
-		return false, err
-	}
-	return true, log.StoreLog(&raft.Log{Index: 1, Term: 1, Type: raft.LogConfiguration, Data: raft.EncodeConfiguration(members)})
-}
-
-// dropSuperseded empties a log that does not lead up to the snapshot.
-func dropSuperseded(log LogStore, mark *message.SnapshotMark) error {
-	first, err := log.FirstIndex()
-	if err != nil || first == 0 || first > mark.Index {
-		return err
-	}
-	var entry raft.Log
-	if log.GetLog(mark.Index, &entry) == nil && entry.Term == mark.Term {
-		return nil
-	}
-	last, err := log.LastIndex()
-	if err != nil {
-		return err
-	}
-	return log.DeleteRange(first, last)
-}
-
 // Leader returns the site that this member takes for the leader, or 0.
 func (g *Group) Leader() id.Site {
 	leader, _ := g.raft.LeaderWithID()
@@ -190,9 +166,36 @@ func (g *Group) lead() {
 	resigned := l.alive.Err() == nil
 	l.close()
 	watcher.Wait()
-	if preferred := address(g.Sites[0]); resigned {
-		// If this fails the member still leads, and begins anew.
-		_ = g.raft.LeadershipTransferToServer(raft.ServerID(preferred), preferred).Error()
+	if resigned && g.Sites[0] != g.host.node.Self() {
+		g.handOver(l.term)
+	}
+}
+
+// handOver has the preferred leader stand for election once it holds the whole log. If that fails the member still
+// leads, and begins anew. The library's own transfer is not used: after two attempts at a member that has stalled,
+// it drops all commands for as long as that member is away.
+func (g *Group) handOver(term uint64) {
+	// The future is answered, because the library is shut down only after this returns.
+	if g.raft.Barrier(0).Error() != nil {
+		return
+	}
+	ctx, cancel := context.WithTimeout(g.alive, electionTimeout)
+	defer cancel()
+	node, preferred := g.host.node, g.Sites[0]
+	header := &message.RaftHeader{Group: uint32(g.ID), Term: term}
+	probe := &message.AppendRequest{Header: header, PreviousIndex: g.raft.LastIndex(), PreviousTerm: term}
+	for asked := false; ctx.Err() == nil && g.leadsIn(term); time.Sleep(pollPause) {
+		if asked {
+			continue
+		}
+		reply, err := transport.RaftAppend.Call(ctx, node, preferred, probe)
+		if err != nil {
+			return
+		}
+		if asked = reply.Success; asked {
+			// Even a call that fails may have been carried out, so the outcome is awaited either way.
+			_, _ = transport.RaftTimeoutNow.Call(ctx, node, preferred, header)
+		}
 	}
 }
 

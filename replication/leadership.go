@@ -1,6 +1,7 @@
 package replication
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -43,10 +44,12 @@ type Leadership struct {
 	followers map[id.Site]progress
 }
 
-// progress is what a follower last accepted.
+// progress holds the times, counted from began, at which requests were sent that a follower then answered.
 type progress struct {
-	sent      time.Duration
-	lastIndex uint64
+	// accepted is for the last that it accepted as coming from its leader.
+	accepted time.Duration
+	// caughtUp is for the last that left it with all that had committed, or 0.
+	caughtUp time.Duration
 }
 
 func newLeadership(g *Group) *Leadership {
@@ -86,15 +89,10 @@ func (l *Leadership) close() {
 
 // establish waits until the member may serve, and reports whether it still leads.
 func (l *Leadership) establish() bool {
-	// The library drops commands for a moment after a handover has failed, hence the repetition.
-	for applied := false; !applied; {
-		select {
-		case <-l.propose(&message.Proposal{Id: l.group.proposals.Add(1)}):
-			applied = true
-		case <-time.After(electionTimeout):
-		case <-l.alive.Done():
-			return false
-		}
+	select {
+	case <-l.propose(&message.Proposal{Id: l.group.proposals.Add(1)}):
+	case <-l.alive.Done():
+		return false
 	}
 	if len(l.group.Sites) == 1 || l.group.space.Counter(firstTermCounter) == l.term {
 		return true // Nobody else has ever had a lease.
@@ -110,8 +108,11 @@ func (l *Leadership) establish() bool {
 // Append logs a command at a majority and returns once it is applied here. If it fails, the leadership is over,
 // and the command may or may not take effect before the next one begins.
 func (l *Leadership) Append(command []byte) error {
-	name := l.group.proposals.Add(1)
-	for part := uint32(0); ; part++ {
+	name, part := l.group.proposals.Add(1), uint32(0)
+	if len(command) == 0 {
+		part = 1 // An empty first part is a barrier.
+	}
+	for ; ; part++ {
 		size := min(len(command), partBytes)
 		proposal := &message.Proposal{Id: name, Part: part, Data: command[:size], More: size < len(command)}
 		select {
@@ -160,26 +161,38 @@ func (l *Leadership) Verify() error {
 		if len(l.group.Sites) == 1 || time.Since(l.began) < time.Duration(l.leaseEnd.Load()) {
 			return nil
 		}
-		time.Sleep(2 * time.Millisecond)
+		time.Sleep(pollPause)
 	}
 	return message.Fail(message.Cause_NOT_LEADER, "site %d no longer leads %v", l.group.host.node.Self(), l.group.ID)
 }
 
 // accepted notes that a follower took a request of this term that was sent at the given time.
-func (l *Leadership) accepted(site id.Site, sent time.Time, lastIndex uint64) {
+func (l *Leadership) accepted(site id.Site, sent time.Time, caughtUp bool) {
+	at := sent.Sub(l.began)
+	if at <= 0 {
+		return
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.followers[site] = progress{max(sent.Sub(l.began), l.followers[site].sent), lastIndex}
+	follower := l.followers[site]
+	follower.accepted = max(follower.accepted, at)
+	if caughtUp {
+		follower.caughtUp = at
+	}
+	l.followers[site] = follower
 	if needed := len(l.group.Sites) / 2; len(l.followers) >= needed {
-		latestFirst := slices.SortedFunc(maps.Values(l.followers), func(a, b progress) int { return int(b.sent - a.sent) })
-		l.leaseEnd.Store(int64(latestFirst[needed-1].sent + lease))
+		latestFirst := slices.SortedFunc(maps.Values(l.followers), func(a, b progress) int {
+			return cmp.Compare(b.accepted, a.accepted)
+		})
+		l.leaseEnd.Store(int64(latestFirst[needed-1].accepted + lease))
 	}
 }
 
-// Misplaced tells whether the preferred leader is another site, which is up and has caught up.
+// Misplaced tells whether the preferred leader is another site, which is up and has caught up. Heartbeats alone do
+// not show that: a member whose disk hangs answers them too.
 func (l *Leadership) Misplaced() bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	preferred, heard := l.followers[l.group.Sites[0]]
-	return heard && time.Since(l.began) < preferred.sent+lease && preferred.lastIndex+cachedEntries > l.group.raft.LastIndex()
+	preferred, now := l.followers[l.group.Sites[0]], time.Since(l.began)
+	return preferred.caughtUp > 0 && now < preferred.caughtUp+2*repeatPeriod && now < preferred.accepted+lease
 }

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
@@ -27,6 +29,14 @@ func OpenBoltLog(path string) (*BoltLog, error) {
 	if err != nil {
 		return nil, fmt.Errorf("opening %s: %w", path, err)
 	}
+	// The file's name must outlast a loss of power as its contents do.
+	folder, err := os.Open(filepath.Dir(path))
+	if err == nil {
+		err = errors.Join(folder.Sync(), folder.Close())
+	}
+	if err != nil {
+		return nil, fmt.Errorf("opening %s: %w", path, errors.Join(err, log.Close()))
+	}
 	return log, nil
 }
 
@@ -44,9 +54,6 @@ func decodeEntry(entry *message.RaftLog) *raft.Log {
 
 // storedLog is a LogStore in the site's store.
 type storedLog struct{ log *storage.Log }
-
-// IsMonotonic has the library empty the log after it installs a snapshot, and so leave no gap.
-func (storedLog) IsMonotonic() bool { return true }
 
 func (s storedLog) FirstIndex() (uint64, error) {
 	first, _ := s.log.Bounds()
@@ -107,8 +114,6 @@ type haltingLog struct {
 	LogStore
 	store *storage.Store
 }
-
-func (haltingLog) IsMonotonic() bool { return true }
 
 func (h haltingLog) check(err error) error {
 	if err != nil && !errors.Is(err, raft.ErrLogNotFound) {

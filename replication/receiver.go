@@ -30,29 +30,53 @@ func ask[Response, Request any](ctx context.Context, g *Group, request *Request)
 		case <-ctx.Done():
 			return none, context.Cause(ctx)
 		case <-g.alive.Done():
-			return none, message.Fail(message.Cause_UNREACHABLE, "site %d is stopping", g.host.node.Self())
+			return none, g.stopping()
 		}
 	}
 }
 
-func (g *Group) receiveAppend(ctx context.Context, from id.Site, request *message.AppendRequest) (*message.RaftReply, error) {
+func (g *Group) stopping() error {
+	return message.Fail(message.Cause_UNREACHABLE, "site %d is stopping", g.host.node.Self())
+}
+
+func (g *Group) decodeAppend(from id.Site, request *message.AppendRequest) *raft.AppendEntriesRequest {
 	args := &raft.AppendEntriesRequest{
 		RPCHeader: libraryHeader(from), Term: request.Header.Term,
-		PrevLogEntry: request.PreviousIndex, PrevLogTerm: request.PreviousTerm, LeaderCommitIndex: request.CommitIndex,
-		Entries: make([]*raft.Log, len(request.Entries)),
+		PrevLogEntry: request.PreviousIndex, PrevLogTerm: request.PreviousTerm,
+		// The library would commit up to the end of its own log, where a former leader's entries may be left.
+		LeaderCommitIndex: min(request.CommitIndex, lastIndex(request)),
 	}
-	for i, entry := range request.Entries {
+	entries := request.Entries
+	if mark := g.mark.Load(); mark != nil && request.PreviousIndex <= mark.Index {
+		// What the snapshot covers has committed, so it is in every later leader's log. The library must not try to
+		// compare it with entries that are gone.
+		entries = entries[min(mark.Index-request.PreviousIndex, uint64(len(entries))):]
+		args.PrevLogEntry, args.PrevLogTerm = 0, 0
+	}
+	args.Entries = make([]*raft.Log, len(entries))
+	for i, entry := range entries {
 		args.Entries[i] = decodeEntry(entry)
 	}
-	if isHeartbeat(request) && g.raft.CurrentTerm() == args.Term {
+	return args
+}
+
+func (g *Group) receiveAppend(ctx context.Context, from id.Site, request *message.AppendRequest) (*message.RaftReply, error) {
+	if term := request.Header.Term; isHeartbeat(request) && g.raft.CurrentTerm() == term {
 		// The answer is certain, and must not wait behind a slow flush, or the leader would step down.
 		select {
-		case g.requests <- raft.RPC{Command: args, RespChan: make(chan raft.RPCResponse, 1)}:
+		case g.requests <- raft.RPC{Command: g.decodeAppend(from, request), RespChan: make(chan raft.RPCResponse, 1)}:
 		default:
 		}
-		return &message.RaftReply{Term: args.Term, Success: true, LastIndex: g.raft.LastIndex()}, nil
+		return &message.RaftReply{Term: term, Success: true, LastIndex: g.raft.LastIndex()}, nil
 	}
-	response, err := ask[*raft.AppendEntriesResponse](ctx, g, args)
+	g.appending.Lock()
+	defer g.appending.Unlock()
+	return g.askAppend(ctx, from, request)
+}
+
+// askAppend needs g.appending.
+func (g *Group) askAppend(ctx context.Context, from id.Site, request *message.AppendRequest) (*message.RaftReply, error) {
+	response, err := ask[*raft.AppendEntriesResponse](ctx, g, g.decodeAppend(from, request))
 	if err != nil {
 		return nil, err
 	}

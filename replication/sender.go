@@ -2,6 +2,7 @@ package replication
 
 import (
 	"context"
+	"errors"
 	"io"
 	"sync"
 	"time"
@@ -13,7 +14,13 @@ import (
 	"github.com/plenumdb/plenum/internal/transport"
 )
 
-const retryPause = 10 * time.Millisecond
+const (
+	retryPause = 10 * time.Millisecond
+	// repeatPeriod is how often an idle leader repeats an append that says nothing new.
+	repeatPeriod = 500 * time.Millisecond
+)
+
+var errDeposed = errors.New("the member no longer leads")
 
 // sender is the library's view of the network.
 type sender struct {
@@ -62,6 +69,10 @@ func (s *sender) AppendEntries(_ raft.ServerID, target raft.ServerAddress, args 
 		Header: s.header(args.Term), PreviousIndex: args.PrevLogEntry, PreviousTerm: args.PrevLogTerm,
 		Entries: encodeEntries(args.Entries), CommitIndex: args.LeaderCommitIndex,
 	}
+	if !g.leadsIn(args.Term) {
+		// The library may have read these entries from a log that a successor was already rewriting.
+		return errDeposed
+	}
 	if s.repeats(to, request) {
 		*response = raft.AppendEntriesResponse{Term: args.Term, LastLog: args.PrevLogEntry, Success: true}
 		return nil
@@ -75,7 +86,7 @@ func (s *sender) AppendEntries(_ raft.ServerID, target raft.ServerAddress, args 
 		return err
 	}
 	if l := g.leadership.Load(); l != nil && l.term == args.Term && reply.Term == args.Term {
-		l.accepted(to, sent, reply.LastIndex)
+		l.accepted(to, sent, reply.Success && !isHeartbeat(request) && lastIndex(request) >= request.CommitIndex)
 	}
 	if reply.Success {
 		s.remember(to, request)
@@ -90,6 +101,11 @@ func isHeartbeat(request *message.AppendRequest) bool {
 	return request.PreviousIndex == 0 && len(request.Entries) == 0 && request.CommitIndex == 0
 }
 
+// lastIndex is how far the log of a follower that takes the request is known to be the leader's.
+func lastIndex(request *message.AppendRequest) uint64 {
+	return request.PreviousIndex + uint64(len(request.Entries))
+}
+
 // repeats tells whether an append says only what the follower has just been told. An idle leader makes one every
 // commitTimeout, beside its heartbeats. One in a while still goes out, for a follower that has restarted.
 func (s *sender) repeats(to id.Site, request *message.AppendRequest) bool {
@@ -100,7 +116,7 @@ func (s *sender) repeats(to id.Site, request *message.AppendRequest) bool {
 	defer s.mu.Unlock()
 	told := s.told[to]
 	return told.term == request.Header.Term && told.previousIndex == request.PreviousIndex &&
-		told.commitIndex == request.CommitIndex && time.Since(told.at) < electionTimeout
+		told.commitIndex == request.CommitIndex && time.Since(told.at) < repeatPeriod
 }
 
 func (s *sender) remember(to id.Site, request *message.AppendRequest) {
@@ -143,23 +159,22 @@ func (s *sender) RequestPreVote(_ raft.ServerID, target raft.ServerAddress, args
 	return err
 }
 
+// InstallSnapshot waits for a member that is down, and holds nothing meanwhile. What it sends then may be newer than
+// the snapshot that the library named, which does no harm: a member skips the entries that it holds already.
 func (s *sender) InstallSnapshot(_ raft.ServerID, target raft.ServerAddress, args *raft.InstallSnapshotRequest,
-	response *raft.InstallSnapshotResponse, data io.Reader,
+	response *raft.InstallSnapshotResponse, _ io.Reader,
 ) error {
-	if !s.group.host.node.Up(siteAt(target)) {
-		// Waiting here would hold on to the frozen space. The library asks again, and then waits in an append.
-		return message.Fail(message.Cause_UNREACHABLE, "site %s is down", target)
-	}
-	reply, err := data.(*outgoingSnapshot).send(siteAt(target), s.header(args.Term))
+	g, to, header := s.group, siteAt(target), s.header(args.Term)
+	reply, err := s.persist(to, func() bool { return g.leadsIn(args.Term) }, func() (*message.RaftReply, error) {
+		return g.sendSnapshot(to, header)
+	})
 	response.Term, response.Success = reply.GetTerm(), reply.GetSuccess()
 	return err
 }
 
-func (s *sender) TimeoutNow(_ raft.ServerID, target raft.ServerAddress, _ *raft.TimeoutNowRequest, _ *raft.TimeoutNowResponse) error {
-	ctx, cancel := context.WithTimeout(s.group.alive, electionTimeout)
-	defer cancel()
-	_, err := transport.RaftTimeoutNow.Call(ctx, s.group.host.node, siteAt(target), s.header(s.group.raft.CurrentTerm()))
-	return err
+// TimeoutNow declines. It serves only the library's transfer of leadership, which Group.handOver replaces.
+func (*sender) TimeoutNow(raft.ServerID, raft.ServerAddress, *raft.TimeoutNowRequest, *raft.TimeoutNowResponse) error {
+	return errors.ErrUnsupported
 }
 
 // AppendEntriesPipeline declines. With one append in flight, those that pile up behind it share a flush.

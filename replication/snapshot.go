@@ -49,19 +49,19 @@ const (
 type snapshots struct{ group *Group }
 
 func (s snapshots) List() ([]*raft.SnapshotMeta, error) {
-	if mark := readMark(s.group.space); mark != nil {
+	if mark := s.group.mark.Load(); mark != nil {
 		return []*raft.SnapshotMeta{describe(mark)}, nil
 	}
 	return nil, nil
 }
 
+// Open yields no data, as neither the sender nor the applier reads a snapshot through the library.
 func (s snapshots) Open(name string) (*raft.SnapshotMeta, io.ReadCloser, error) {
+	mark := s.group.mark.Load()
 	if name == receivedSnapshot {
-		return describe(s.group.incoming.mark), io.NopCloser(strings.NewReader("")), nil
+		mark = s.group.incoming.mark
 	}
-	s.group.sending.Add(1)
-	frozen := s.group.space.Freeze()
-	return describe(readMark(&frozen.Space)), &outgoingSnapshot{group: s.group, frozen: frozen}, nil
+	return describe(mark), io.NopCloser(strings.NewReader("")), nil
 }
 
 func (s snapshots) Create(_ raft.SnapshotVersion, index, term uint64, members raft.Configuration, membersIndex uint64,
@@ -91,7 +91,7 @@ func (markOnly) Persist(to raft.SnapshotSink) error {
 	g, mark := to.(*sink).group, to.(*sink).mark
 	g.incoming.installing.Lock()
 	defer g.incoming.installing.Unlock()
-	if old := readMark(g.space); old.GetIndex() > mark.Index {
+	if g.mark.Load().GetIndex() > mark.Index {
 		return errors.New("a newer snapshot has been installed")
 	}
 	batch := g.space.NewBatch()
@@ -99,39 +99,48 @@ func (markOnly) Persist(to raft.SnapshotSink) error {
 	batch.Commit()
 	// All that is applied must be on disk before the log that could redo it is dropped.
 	g.host.store.Flush()
-	return nil
-}
-
-// outgoingSnapshot passes from snapshots.Open through the library to the sender, which never reads it as bytes.
-type outgoingSnapshot struct {
-	io.Reader
-	group  *Group
-	frozen *storage.Frozen
-}
-
-func (o *outgoingSnapshot) Close() error {
-	o.frozen.Close()
-	o.group.sending.Add(-1)
+	g.mark.Store(mark)
 	return nil
 }
 
 const snapshotPartBytes = 1 << 20
 
-// send streams the snapshot, and returns the reply to its last part.
-func (o *outgoingSnapshot) send(to id.Site, header *message.RaftHeader) (*message.RaftReply, error) {
+// holds returns an append that succeeds only at a member that has no need of the snapshot with this mark.
+func holds(header *message.RaftHeader, mark *message.SnapshotMark) *message.AppendRequest {
+	return &message.AppendRequest{Header: header, PreviousIndex: mark.Index, PreviousTerm: mark.Term}
+}
+
+// sendSnapshot streams the space to a member, once that has answered that it needs it, and returns the last reply.
+func (g *Group) sendSnapshot(to id.Site, header *message.RaftHeader) (*message.RaftReply, error) {
+	reply, err := transport.RaftAppend.Call(g.alive, g.host.node, to, holds(header, g.mark.Load()))
+	if err != nil || reply.Success || reply.Term > header.Term {
+		return reply, err
+	}
+	g.sending.Add(1)
+	defer g.sending.Add(-1)
+	frozen := g.space.Freeze()
+	defer frozen.Close()
+	send := func(part *message.SnapshotPart) (*message.RaftReply, error) {
+		if !g.leadsIn(header.Term) {
+			// A successor's snapshot may have replaced the space while it was read.
+			return nil, errDeposed
+		}
+		return transport.RaftSnapshot.Call(g.alive, g.host.node, to, part)
+	}
+
 	part, size := &message.SnapshotPart{Header: header, Transfer: rand.Uint64()}, 0
-	for key, value := range o.frozen.All() {
+	for key, value := range frozen.All() {
 		part.Keys, part.Values = append(part.Keys, key), append(part.Values, value)
 		if size += len(key) + len(value); size < snapshotPartBytes {
 			continue
 		}
-		if _, err := transport.RaftSnapshot.Call(o.group.alive, o.group.host.node, to, part); err != nil {
-			return nil, err
+		if reply, err := send(part); err != nil || reply.Term > header.Term {
+			return reply, err
 		}
 		part, size = &message.SnapshotPart{Header: header, Transfer: part.Transfer, Number: part.Number + 1}, 0
 	}
-	part.Mark = readMark(&o.frozen.Space)
-	return transport.RaftSnapshot.Call(o.group.alive, o.group.host.node, to, part)
+	part.Mark = readMark(&frozen.Space)
+	return send(part)
 }
 
 // incomingSnapshot is the snapshot that a member is receiving.
@@ -150,7 +159,10 @@ func (g *Group) receiveSnapshot(_ context.Context, from id.Site, part *message.S
 	in := &g.incoming
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	if term := g.raft.CurrentTerm(); part.Header.Term < term || g.alive.Err() != nil {
+	if g.alive.Err() != nil {
+		return nil, g.stopping()
+	}
+	if term := g.raft.CurrentTerm(); part.Header.Term < term {
 		return &message.RaftReply{Term: term}, nil
 	}
 	if part.Number == 0 {
@@ -171,6 +183,13 @@ func (g *Group) receiveSnapshot(_ context.Context, from id.Site, part *message.S
 		return &message.RaftReply{}, nil
 	}
 
+	g.appending.Lock()
+	defer g.appending.Unlock()
+	// To install a snapshot empties the log, so one that comes late must not take entries that were acknowledged since.
+	if reply, err := g.askAppend(g.alive, from, holds(part.Header, in.mark)); err != nil || reply.Success {
+		in.drop()
+		return reply, err
+	}
 	// The library uses the replacement until it has answered or shut down, whether or not the sender still waits.
 	response, err := ask[*raft.InstallSnapshotResponse](g.alive, g, &raft.InstallSnapshotRequest{
 		RPCHeader: libraryHeader(from), SnapshotVersion: raft.SnapshotVersionMax, Term: part.Header.Term,
@@ -184,7 +203,8 @@ func (g *Group) receiveSnapshot(_ context.Context, from id.Site, part *message.S
 	return &message.RaftReply{Term: response.Term, Success: response.Success}, nil
 }
 
-func (in *incomingSnapshot) install() error {
+func (g *Group) installSnapshot() error {
+	in := &g.incoming
 	in.installing.Lock()
 	defer in.installing.Unlock()
 	if in.replacement == nil {
@@ -192,6 +212,7 @@ func (in *incomingSnapshot) install() error {
 	}
 	in.replacement.Install()
 	in.replacement = nil
+	g.mark.Store(in.mark)
 	return nil
 }
 
