@@ -58,6 +58,8 @@ func Inspect(files vfs.FS, dir string) (*Identity, error) {
 			dir, identity.Format, Format)
 	case err != nil:
 		return nil, fmt.Errorf("data directory %s has a damaged %s file: %w", dir, markerFile, err)
+	case !slices.Contains(names, storeFolder):
+		return nil, fmt.Errorf("data directory %s has lost its %s folder; restore the whole directory", dir, storeFolder)
 	}
 	return &identity, nil
 }
@@ -84,10 +86,11 @@ func Open(options Options, identity Identity) (_ *Store, err error) {
 	if _, err := Inspect(files, dir); err != nil {
 		return nil, err
 	}
-	if err := files.MkdirAll(dir, 0o700); err != nil {
+	if err := makeFolder(files, dir); err != nil {
 		return nil, fmt.Errorf("data directory %s cannot be made: %w", dir, err)
 	}
-	if s.lock, err = files.Lock(s.path(lockFile)); errors.Is(err, fs.ErrPermission) {
+	s.lock, err = files.Lock(s.path(lockFile))
+	if _, unopened := errors.AsType[*fs.PathError](err); unopened {
 		return nil, fmt.Errorf("data directory %s cannot be written: %w", dir, err)
 	} else if err != nil {
 		return nil, fmt.Errorf("data directory %s is locked: it is in use by another process", dir)
@@ -139,6 +142,22 @@ func (s *Store) create(identity Identity) error {
 	s.must(files.Rename(s.path(draftFile), s.path(markerFile)))
 	s.must(syncFolder(files, s.options.Dir))
 	return nil
+}
+
+// makeFolder makes a folder and those above it so that they outlast a loss of power. A site that lost its whole
+// directory would start afresh, and forget its votes.
+func makeFolder(files vfs.FS, path string) error {
+	parent := files.PathDir(files.PathJoin(path))
+	if _, err := files.Stat(path); !errors.Is(err, fs.ErrNotExist) || parent == path {
+		return err
+	}
+	if err := makeFolder(files, parent); err != nil {
+		return err
+	}
+	if err := files.MkdirAll(path, 0o700); err != nil {
+		return err
+	}
+	return syncFolder(files, parent)
 }
 
 func syncFolder(files vfs.FS, path string) error {

@@ -27,11 +27,11 @@ func (l *Log) key(index uint64) []byte {
 // Bounds returns the indexes of the first and the last entry, or zeros for an empty log.
 func (l *Log) Bounds() (first, last uint64) {
 	iterator := l.store.iterator(l.store.db, l.entries, message.PrefixEnd(l.entries))
+	// Last is not tried if First has failed, as it would clear the error.
 	if iterator.First() {
-		first = l.store.number(iterator.Key()[len(l.entries):])
-	}
-	if iterator.Last() {
-		last = l.store.number(iterator.Key()[len(l.entries):])
+		if first = l.store.number(iterator.Key()[len(l.entries):]); iterator.Last() {
+			last = l.store.number(iterator.Key()[len(l.entries):])
+		}
 	}
 	l.store.must(iterator.Close())
 	return first, last

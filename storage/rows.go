@@ -48,12 +48,26 @@ func timed(prefix []byte, at clock.Timestamp, key []byte) []byte {
 	return append(binary.BigEndian.AppendUint64(timed, uint64(at)), key...)
 }
 
+// through returns the least key after all that timed makes for timestamps up to at.
+func through(prefix []byte, at clock.Timestamp) []byte {
+	return message.PrefixEnd(timed(prefix, at, nil))
+}
+
 func (s *Space) version(place []byte) version { return s.checked(s.store.get(s.from, place)) }
+
+// replaced returns the version of key that v replaced, and where it is or would be stored.
+func (s *Space) replaced(key []byte, v version) (older version, place []byte) {
+	place = timed(s.history, v.timestamp(), key)
+	if older = s.version(place); older != nil && older.timestamp() >= v.timestamp() {
+		s.store.Halt(errors.New("the versions of a row are out of order"))
+	}
+	return older, place
+}
 
 // rewind follows the chain of key from v back to the newest version that is not after at.
 func (s *Space) rewind(key []byte, v version, at clock.Timestamp) version {
 	for v != nil && v.timestamp() > at {
-		v = s.version(timed(s.history, v.timestamp(), key))
+		v, _ = s.replaced(key, v)
 	}
 	return v
 }
@@ -92,7 +106,7 @@ type Page struct {
 const pageBytes = 1 << 20
 
 // Read returns a page of rows. It does not see one moment of the store: the caller must know that no version up
-// to Query.At is being written to the spans.
+// to Query.At is being written to the spans, and check afterwards that no Collect has passed Query.At.
 func (s *Space) Read(query Query) Page {
 	var page Page
 	spans := slices.All(query.Spans)
@@ -146,8 +160,8 @@ func (b *Batch) Put(row *message.Row, at clock.Timestamp) (newest bool) {
 	place, newest := join(b.current, row.Key), true
 	next := b.version(place)
 	for next != nil && next.timestamp() > at {
-		place, newest = timed(b.history, next.timestamp(), row.Key), false
-		next = b.version(place)
+		next, place = b.replaced(row.Key, next)
+		newest = false
 	}
 	if next != nil && next.timestamp() == at {
 		return false
@@ -170,7 +184,7 @@ func (b *Batch) Purge(span *message.Span) {
 // HasGarbage tells whether Collect would find anything to look at.
 func (s *Space) HasGarbage(horizon clock.Timestamp) (found bool) {
 	for _, prefix := range [][]byte{s.history, s.tombstones} {
-		s.store.each(s.from, prefix, timed(prefix, horizon+1, nil), func(_, _ []byte) bool {
+		s.store.each(s.from, prefix, through(prefix, horizon), func(_, _ []byte) bool {
 			found = true
 			return false
 		})
@@ -181,10 +195,10 @@ func (s *Space) HasGarbage(horizon clock.Timestamp) (found bool) {
 // Collect removes what no snapshot at or after horizon can see: replaced versions, and up to limit tombstones,
 // apart from those that another copy still needs. It reports whether it stopped at the limit.
 func (b *Batch) Collect(horizon clock.Timestamp, limit int, needed func(key []byte) bool) (more bool) {
-	b.deleteRange(b.history, timed(b.history, horizon+1, nil))
+	b.deleteRange(b.history, through(b.history, horizon))
 	var due [][]byte
 	split := len(b.tombstones) + 8
-	b.store.each(b.from, b.tombstones, timed(b.tombstones, horizon+1, nil), func(entry, _ []byte) bool {
+	b.store.each(b.from, b.tombstones, through(b.tombstones, horizon), func(entry, _ []byte) bool {
 		if !needed(entry[split:]) {
 			due = append(due, entry)
 		}

@@ -142,8 +142,12 @@ func (s *Store) iterator(from pebble.Reader, lower, upper []byte) *pebble.Iterat
 // each visits the keys from lower up to upper until visit returns false. Visit may keep what it is given.
 func (s *Store) each(from pebble.Reader, lower, upper []byte, visit func(key, value []byte) bool) {
 	iterator := s.iterator(from, lower, upper)
-	for iterator.First(); iterator.Valid() && visit(bytes.Clone(iterator.Key()), bytes.Clone(iterator.Value())); {
-		iterator.Next()
+	for valid := iterator.First(); valid; valid = iterator.Next() {
+		value, err := iterator.ValueAndErr()
+		s.must(err)
+		if !visit(bytes.Clone(iterator.Key()), bytes.Clone(value)) {
+			break
+		}
 	}
 	s.must(iterator.Close())
 }

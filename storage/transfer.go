@@ -21,7 +21,8 @@ type Frozen struct {
 	snapshot *pebble.Snapshot
 }
 
-// Freeze returns the space as it is now. The result must be closed.
+// Freeze returns the space as it is now. The result must be closed. It does not survive the installation of a
+// Replacement: what is read from it after that is incomplete.
 func (s *Space) Freeze() *Frozen {
 	frozen := &Frozen{Space: *s, snapshot: s.store.db.NewSnapshot()}
 	frozen.from = frozen.snapshot
