@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/mem"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
@@ -30,6 +31,10 @@ const (
 	// A fixed window turns off gRPC's probing for the bandwidth, which costs a ping for every few calls.
 	streamWindow     = 4 << 20
 	connectionWindow = 64 << 20
+
+	// A machine that vanishes closes no connection, and TCP takes minutes to give one up. Until then the machine could
+	// not be reached after its return, and the handlers of its calls would run on. gRPC allows no shorter silence.
+	longestSilence = 10 * time.Second
 )
 
 var streamDescription = grpc.StreamDesc{StreamName: streamName, ClientStreams: true, ServerStreams: true}
@@ -54,6 +59,8 @@ func newServer(n *Node) *grpc.Server {
 		grpc.StaticStreamWindowSize(streamWindow),
 		grpc.StaticConnWindowSize(connectionWindow),
 		grpc.WaitForHandlers(true),
+		grpc.KeepaliveParams(keepalive.ServerParameters{Time: longestSilence, Timeout: longestSilence}),
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: longestSilence / 2, PermitWithoutStream: true}),
 	)
 	description := streamDescription
 	description.Handler = func(_ any, stream grpc.ServerStream) error { return n.serveStream(stream) }
@@ -73,10 +80,10 @@ func (n *Node) serveStream(stream grpc.ServerStream) error {
 		if err := stream.RecvMsg(request); err != nil {
 			return err
 		}
-		from.heard()
 		if n.faults.cross(ctx, request.Method, from.site, n.config.Self) != nil {
 			return status.Error(codes.Unavailable, "the link is cut")
 		}
+		from.heard()
 		reply := n.answer(ctx, from.site, request)
 		if n.faults.cross(ctx, request.Method, n.config.Self, from.site) != nil {
 			return status.Error(codes.Unavailable, "the link is cut")
@@ -113,6 +120,9 @@ func dial(n *Node, address string) (*grpc.ClientConn, error) {
 		grpc.WithStaticStreamWindowSize(streamWindow),
 		grpc.WithStaticConnWindowSize(connectionWindow),
 		grpc.WithDisableRetry(),
+		grpc.WithKeepaliveParams(keepalive.ClientParameters{
+			Time: longestSilence, Timeout: longestSilence, PermitWithoutStream: true,
+		}),
 		grpc.WithConnectParams(grpc.ConnectParams{
 			Backoff:           backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 1.5, MaxDelay: time.Second},
 			MinConnectTimeout: 2 * time.Second,

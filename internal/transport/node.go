@@ -128,7 +128,11 @@ func (m Method[Q, R, Request, Reply]) Handle(n *Node, answer func(ctx context.Co
 // Call sends a request and waits for the reply. It fails with the cause of ctx's end or with a *message.Failure.
 func (m Method[Q, R, Request, Reply]) Call(ctx context.Context, n *Node, to id.Site, request Request) (Reply, error) {
 	if to == n.config.Self {
-		return n.handlers[m.number].(typedHandler[Q, Request, Reply])(ctx, to, request)
+		answer, known := n.handlers[m.number].(typedHandler[Q, Request, Reply])
+		if !known {
+			return nil, n.unknown(m.number)
+		}
+		return answer(ctx, to, request)
 	}
 	peer := n.peers[to]
 	if peer == nil {
@@ -163,6 +167,10 @@ func (m Method[Q, R, Request, Reply]) CallAll(ctx context.Context, n *Node, requ
 	return replies
 }
 
+func (n *Node) unknown(method uint32) error {
+	return message.Fail(message.Cause_INTERNAL, "site %d does not know method %d", n.config.Self, method)
+}
+
 // answer runs the handler of a request from another site.
 func (n *Node) answer(ctx context.Context, from id.Site, request *message.Envelope) *message.Envelope {
 	n.config.Clock.Observe(clock.Timestamp(request.Clock))
@@ -171,7 +179,7 @@ func (n *Node) answer(ctx context.Context, from id.Site, request *message.Envelo
 	if request.Method < methodCount && n.handlers[request.Method] != nil {
 		reply, err = n.handlers[request.Method].answer(ctx, from, request.Body)
 	} else {
-		err = message.Fail(message.Cause_INTERNAL, "site %d does not know method %d", n.config.Self, request.Method)
+		err = n.unknown(request.Method)
 	}
 	envelope := &message.Envelope{Method: request.Method, Clock: uint64(n.config.Clock.Now())}
 	if failure, typed := errors.AsType[*message.Failure](err); typed {

@@ -55,6 +55,9 @@ func newPeer(n *Node, site id.Site, address string) (*peer, error) {
 }
 
 func (p *peer) call(ctx context.Context, method uint32, body []byte) ([]byte, error) {
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
 	if p.down.Load() && method != pingNumber && method != faultNumber {
 		return nil, message.Fail(message.Cause_UNREACHABLE, "site %d is down", p.site)
 	}
