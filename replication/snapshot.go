@@ -91,8 +91,9 @@ func (markOnly) Persist(to raft.SnapshotSink) error {
 	g, mark := to.(*sink).group, to.(*sink).mark
 	g.incoming.installing.Lock()
 	defer g.incoming.installing.Unlock()
-	if g.mark.Load().GetIndex() > mark.Index {
-		return errors.New("a newer snapshot has been installed")
+	if g.mark.Load().GetIndex() >= mark.Index {
+		// The library asks again and again while the log is empty, and may ask late, after an installation.
+		return raft.ErrNothingNewToSnapshot
 	}
 	batch := g.space.NewBatch()
 	batch.SetRecord(storage.Marks, markName, message.Encode(mark))
