@@ -1,0 +1,113 @@
+package integration
+
+import (
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"regexp"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/plenumdb/plenum/internal/tools/cluster"
+)
+
+// A demo is a running `plenum demo`.
+type demo struct {
+	*terminal
+	ports   *cluster.Ports
+	welcome string
+	// temporary is the folder for temporary files that it was given.
+	temporary string
+}
+
+func startDemo(t testing.TB) *demo {
+	t.Helper()
+	ports, err := cluster.ReservePorts(3)
+	must(t, err)
+	t.Cleanup(ports.Release)
+	d := &demo{ports: ports}
+	d.temporary, err = os.MkdirTemp(scratch, "demo-")
+	must(t, err)
+	command := exec.Command(binary(t), "demo", "--port", fmt.Sprint(d.ports.Base))
+	command.Env = append(cluster.Environment(), "TMPDIR="+d.temporary)
+	d.terminal = openTerminal(t, command)
+	d.welcome = d.readUntil("Ready.")
+	return d
+}
+
+func (d *demo) address(site int) string {
+	address, _, _ := cluster.Addresses(d.ports.Base, site)
+	return address
+}
+
+func (d *demo) interrupt() {
+	d.t.Helper()
+	must(d.t, d.command.Process.Signal(os.Interrupt))
+	must(d.t, d.command.Wait())
+}
+
+func TestDemoWithTheCommandLineClient(t *testing.T) {
+	t.Parallel()
+	takeTurn(t, clusterTurns)
+	d := startDemo(t)
+	wantMentions(t, d.welcome, fmt.Sprintf("mysql -h127.0.0.1 -P%d -uroot bank", d.ports.Base+1), "temporary folder")
+	a, b := openMySQLClient(t, d.address(1), "bank"), openMySQLClient(t, d.address(2), "bank")
+
+	suggestions := regexp.MustCompile(`(?m)^ +[A-Z].*;$`).FindAllString(d.welcome, -1)
+	wantMentions(t, a.ask(strings.Join(suggestions, "\n")), "RAFT\t2,3,1", "prepare", "3\tup", "12000.00")
+
+	// Write skew: each may empty an account as long as the two hold enough together.
+	const read = "SELECT SUM(balance) FROM accounts WHERE id IN (4, 5);"
+	wantMentions(t, a.ask("BEGIN; "+read), "2000.00")
+	wantMentions(t, b.ask("BEGIN; "+read), "2000.00")
+	a.send("UPDATE accounts SET balance = 0 WHERE id = 4;\nCOMMIT;")
+	b.send("UPDATE accounts SET balance = 0 WHERE id = 5;\nCOMMIT;")
+	if answers := a.answer() + b.answer(); strings.Count(answers, "ERROR") != 1 || !strings.Contains(answers, "ERROR 1213 (40001)") {
+		t.Errorf("want one error 1213, got:\n%s", answers)
+	}
+
+	d.enter("kill 3")
+	d.readUntil("Site 3 is down")
+	wantMentions(t, b.ask(read), "1000.00")
+	d.enter("start 3")
+	d.readUntil("Site 3 is up")
+	wantMentions(t, openMySQLClient(t, d.address(3), "bank").ask(read), "1000.00")
+}
+
+func TestDemoLeavesNothingBehind(t *testing.T) {
+	t.Parallel()
+	t.Run("interrupted", func(t *testing.T) {
+		takeTurn(t, clusterTurns)
+		d := startDemo(t)
+		d.interrupt()
+		processes := regexp.MustCompile(`process (\d+)`).FindAllStringSubmatch(d.welcome, -1)
+		if len(processes) != 3 {
+			t.Fatalf("want three processes in:\n%s", d.welcome)
+		}
+		for _, match := range processes {
+			if process, err := os.FindProcess(atoi(t, match[1])); err == nil && process.Signal(syscall.Signal(0)) == nil {
+				t.Errorf("%s still runs", match[0])
+			}
+		}
+		if left, err := os.ReadDir(d.temporary); err != nil || len(left) > 0 {
+			t.Errorf("left behind: %v, %v", left, err)
+		}
+	})
+	t.Run("killed", func(t *testing.T) {
+		takeTurn(t, clusterTurns)
+		d := startDemo(t)
+		must(t, d.command.Process.Kill())
+		// An orphan that has exited may linger as a zombie, so its port is the better sign.
+		for site := 1; site <= 3; site++ {
+			eventually(t, func() error {
+				listener, err := net.Listen("tcp", d.address(site))
+				if err != nil {
+					return err
+				}
+				return listener.Close()
+			})
+		}
+	})
+}

@@ -1,0 +1,133 @@
+package integration
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+)
+
+const (
+	moduleRoot = ".."
+
+	// patience bounds every wait for something that has to happen. Only a failing test uses it up.
+	patience   = 30 * time.Second
+	pollPeriod = 20 * time.Millisecond
+
+	// The product's promises: how soon work goes on after a site's death, and how soon a statement gives up.
+	failoverLimit    = 3 * time.Second
+	unreachableLimit = 10 * time.Second
+)
+
+// scratch holds the binary and the clusters' directories.
+var scratch string
+
+func TestMain(m *testing.M) {
+	// Most tests wait rather than compute, so the number of cores is the wrong limit. The fixtures have their own.
+	if err := flag.Set("test.parallel", "256"); err != nil {
+		panic(err)
+	}
+	flag.Parse()
+	var err error
+	if scratch, err = os.MkdirTemp("", "plenum-integration-"); err != nil {
+		panic(err)
+	}
+	defer os.RemoveAll(scratch)
+	defer closeClusters()
+	m.Run()
+}
+
+func longTests() bool { return os.Getenv("PLENUM_LONG_TESTS") == "1" }
+
+// binary returns the path of the program under test.
+func binary(t testing.TB) string {
+	t.Helper()
+	path, err := build()
+	must(t, err)
+	return path
+}
+
+var build = sync.OnceValues(func() (string, error) {
+	if path := os.Getenv("PLENUM_TEST_BINARY"); path != "" {
+		_, err := os.Stat(path)
+		return path, err
+	}
+	// go test reuses a result until a file that this process looked at changes, and cannot see what go build reads.
+	if err := eachSourceFile(func(path string) error { _, err := os.Stat(path); return err }); err != nil {
+		return "", err
+	}
+	path := filepath.Join(scratch, "plenum")
+	command := exec.Command("go", "build", "-tags", "gms_pure_go", "-o", path, "./cmd/plenum")
+	command.Dir = moduleRoot
+	if output, err := command.CombinedOutput(); err != nil {
+		return "", fmt.Errorf("building plenum: %w\n%s", err, output)
+	}
+	return path, nil
+})
+
+// eachSourceFile visits the module's Go files, tests apart.
+func eachSourceFile(visit func(path string) error) error {
+	return filepath.WalkDir(moduleRoot, func(path string, entry fs.DirEntry, err error) error {
+		switch {
+		case err != nil:
+			return err
+		case entry.IsDir() && path != moduleRoot && (entry.Name()[0] == '.' || entry.Name() == "testdata"):
+			return filepath.SkipDir
+		case strings.HasSuffix(path, ".go") && !strings.HasSuffix(path, "_test.go"):
+			return visit(path)
+		default:
+			return nil
+		}
+	})
+}
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// eventually waits until check has nothing to complain of.
+func eventually(t testing.TB, check func() error) {
+	t.Helper()
+	deadline := time.Now().Add(patience)
+	for err := check(); err != nil; err = check() {
+		if time.Now().After(deadline) {
+			t.Fatalf("still, after %v: %v", patience, err)
+		}
+		time.Sleep(pollPeriod)
+	}
+}
+
+// wantWithin checks one of the product's promises about time.
+func wantWithin(t testing.TB, limit time.Duration, since time.Time, what string) {
+	t.Helper()
+	if took := time.Since(since); took > limit {
+		t.Errorf("%s took %v, and %v is promised", what, took.Round(time.Millisecond), limit)
+	}
+}
+
+// together runs a subtest for each case, all at once, and returns when they have ended. Unlike t.Parallel, it
+// lets the caller go on to use the cluster that they share.
+func together[Case fmt.Stringer](t *testing.T, cases []Case, test func(*testing.T, Case)) {
+	var group sync.WaitGroup
+	for _, each := range cases {
+		group.Go(func() { t.Run(each.String(), func(t *testing.T) { test(t, each) }) })
+	}
+	group.Wait()
+}
+
+// patient returns a context that ends with the test or when patience runs out.
+func patient(t testing.TB) context.Context {
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	t.Cleanup(cancel)
+	return ctx
+}
