@@ -8,6 +8,10 @@ import (
 // A Machine is one member's part in one transaction. Each event is a method
 // that returns the effects to carry out. Events may come at any time, also
 // while a vote or a forced write is outstanding, but not concurrently.
+//
+// A machine answers "no" from the mere absence of a record. If the member is a
+// Raft group, the driver must therefore be sure that it still leads the group
+// before it gives an event to a machine without one.
 type Machine struct {
 	node     *node
 	protocol protocol

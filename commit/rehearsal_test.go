@@ -63,7 +63,11 @@ func logs(state commit.State) func(commit.Effect) bool {
 }
 
 func (r *rehearsal) crashAt(member commit.Member, point commit.CrashPoint) {
-	r.traps = append(r.traps, trap{member: member, matches: reaches(point)})
+	r.crashAfter(member, reaches(point))
+}
+
+func (r *rehearsal) crashAfter(member commit.Member, matches func(commit.Effect) bool) {
+	r.traps = append(r.traps, trap{member: member, matches: matches})
 }
 
 // cutAfter partitions the network once the member has had a matching effect.

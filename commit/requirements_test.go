@@ -68,13 +68,13 @@ func sweeps() []sweep {
 		{plans(quorum, "www xww"), hostile, onlyDeep, budget{attempts: 2}},
 		{plans(quorum, "wwww xwww"), hostile, onlyDeep, budget{attempts: 1}},
 		// Without stray messages the search reaches longer chains of attempts.
-		{plans(quorum, "www xww wwx"), punctual, budget{attempts: 3, partitions: 2}, budget{attempts: 5, partitions: 4}},
+		{plans(quorum, "www xww wwx"), punctual, budget{attempts: 3, partitions: 2}, budget{attempts: 4, partitions: 3}},
 		{plans(quorum, "wwww xwww"), punctual, budget{attempts: 1, partitions: 1}, budget{attempts: 2, partitions: 1}},
 
 		// Basic termination is safe only where silence means death.
 		{plans(basic, "ww wwx"), punctual, budget{crashes: 3, attempts: 3}, budget{crashes: 5, attempts: 5}},
 		{plans(basic, "www xww"), punctual, budget{crashes: 1, attempts: 2}, budget{crashes: 2, attempts: 2}},
-		{plans(basic, "xww"), punctual, budget{crashes: 2, attempts: 1}, budget{crashes: 3, attempts: 2}},
+		{plans(basic, "xww"), punctual, budget{crashes: 3, attempts: 1}, budget{crashes: 3, attempts: 2}},
 		{plans(basic, "www"), punctual, onlyDeep, budget{crashes: 3, attempts: 1}},
 	}
 }

@@ -2,8 +2,6 @@ package commit_test
 
 import (
 	"fmt"
-	"iter"
-	"math/bits"
 	"slices"
 	"strings"
 
@@ -32,35 +30,6 @@ type budget struct {
 	crashes    int8 // each may be followed by a restart
 	attempts   int8 // to terminate three-phase commit, besides the home's own
 	partitions int8 // in a punctual network
-}
-
-const maxMembers = 5
-
-// A tableau is the state of all sites.
-type tableau [maxMembers]*view
-
-type letterSet [6]uint64
-
-func (s *letterSet) covers(other *letterSet) bool {
-	for i, word := range other {
-		if word&^s[i] != 0 {
-			return false
-		}
-	}
-	return true
-}
-
-// A memberSet has one bit for each member.
-type memberSet uint8
-
-func (s memberSet) has(member commit.Member) bool { return s>>member&1 == 1 }
-
-// A world is one state of the search.
-type world struct {
-	sites   tableau
-	letters letterSet // in flight
-	left    budget
-	side    memberSet // one side of a partition, or empty
 }
 
 // A worldKey is the part of a world that must match exactly for one world to
@@ -109,10 +78,7 @@ type finding struct {
 
 func (s *search) run() *finding {
 	s.stepTable, s.size, s.seen = newStepTable(), len(s.setup.plan.Roles), map[worldKey][]*visit{}
-	root := &visit{world: world{left: s.budget}}
-	for member := range commit.Member(s.size) {
-		root.sites[member] = s.freeze(newSite(&s.setup, member))
-	}
+	root := s.root()
 	s.take(root, commit.Home, s.step(root.sites[commit.Home], start))
 
 	for len(s.queue) > 0 && s.finding == nil {
@@ -125,30 +91,12 @@ func (s *search) run() *finding {
 	return s.finding
 }
 
-func (s *search) inFlight(w *world) iter.Seq[*letter] {
-	return func(yield func(*letter) bool) {
-		for i, word := range w.letters {
-			for ; word != 0; word &= word - 1 {
-				if !yield(s.byBit[64*i+bits.TrailingZeros64(word)]) {
-					return
-				}
-			}
-		}
+func (s *search) root() *visit {
+	root := &visit{world: world{left: s.budget}}
+	for member := range commit.Member(s.size) {
+		root.sites[member] = s.freeze(newSite(&s.setup, member))
 	}
-}
-
-func (s *search) post(w *world, l *letter) {
-	if l.bit == 0 {
-		s.byBit = append(s.byBit, l)
-		l.bit = len(s.byBit)
-	}
-	w.letters[(l.bit-1)/64] |= 1 << ((l.bit - 1) % 64)
-}
-
-func (w *world) remove(l *letter) { w.letters[(l.bit-1)/64] &^= 1 << ((l.bit - 1) % 64) }
-
-func (s *search) quiet(w *world) bool {
-	return w.letters == letterSet{} && !slices.ContainsFunc(w.sites[:s.size], func(v *view) bool { return v.asked })
+	return root
 }
 
 // expand tries every event that can come next.
@@ -220,14 +168,9 @@ func (s *search) take(v *visit, member commit.Member, st *step) {
 	}
 }
 
-func (s *search) follow(v *visit, member commit.Member, st *step, end *ending) {
+// after returns the visit in which the sites have taken a step.
+func (s *search) after(v *visit, member commit.Member, st *step, end *ending) visit {
 	next := visit{world: v.world, parent: v, step: st, ending: end}
-	if next.left.attempts -= int8(end.attempts); next.left.attempts < 0 {
-		return
-	}
-	if end != &st.whole {
-		next.left.crashes--
-	}
 	next.sites[member] = end.next
 	if st.event.kind == settled {
 		for i, other := range next.sites[:s.size] {
@@ -235,6 +178,17 @@ func (s *search) follow(v *visit, member commit.Member, st *step, end *ending) {
 				next.sites[i] = s.step(other, sighted).whole.next
 			}
 		}
+	}
+	return next
+}
+
+func (s *search) follow(v *visit, member commit.Member, st *step, end *ending) {
+	next := s.after(v, member, st, end)
+	if next.left.attempts -= int8(end.attempts); next.left.attempts < 0 {
+		return
+	}
+	if end != &st.whole {
+		next.left.crashes--
 	}
 	if st.event.kind == receive && s.network != hostile {
 		next.remove(s.envelopes[envelope{st.event.from, member, st.event.message}])
@@ -307,13 +261,6 @@ func (s *search) saturate(w *world) {
 			}
 		}
 	}
-}
-
-// includes reports whether the world can do all that another with the same key
-// can: more letters and more budget only add choices.
-func (w *world) includes(other *world) bool {
-	return w.left.crashes >= other.left.crashes && w.left.attempts >= other.left.attempts &&
-		w.left.partitions >= other.left.partitions && w.letters.covers(&other.letters)
 }
 
 func (s *search) check(v *visit) {

@@ -135,6 +135,8 @@ func (p *threePhase) receiveStateRequest(from Member, attempt uint64) {
 
 func (p *threePhase) receiveState(from Member, report Message) {
 	switch {
+	case p.phase == proposing && p.plan.Termination == Basic && report.Attempt > p.record.Elected:
+		p.follow() // A live member has refused the proposal.
 	case p.phase != polling:
 	case report.Attempt > p.record.Elected:
 		p.poll(report.Attempt)

@@ -139,11 +139,7 @@ func (p *threePhase) receiveGathering(from Member, message Message) {
 func (p *threePhase) receiveUndecided(from Member, message Message) {
 	switch message.Kind {
 	case KindPreCommit, KindPreAbort:
-		if message.Attempt >= p.record.Elected {
-			p.accept(message)
-			p.send(from, Message{Kind: KindPreAck, Attempt: message.Attempt})
-			p.follow()
-		}
+		p.receiveProposal(from, message)
 	case KindPreAck:
 		if p.phase == proposing && message.Attempt == p.record.Attempt && p.heard(from) {
 			p.accepted++
@@ -167,6 +163,20 @@ func (p *threePhase) receiveUndecided(from Member, message Message) {
 	case KindState:
 		p.receiveState(from, message)
 	default: // An inquiry gets no reply from a member that is no wiser.
+	}
+}
+
+// receiveProposal obeys a pre-commit or pre-abort, unless the member has joined a
+// later attempt. Basic termination takes silence for death and would decide
+// without this member, so there the refusal has to be spoken.
+func (p *threePhase) receiveProposal(from Member, proposal Message) {
+	switch {
+	case proposal.Attempt >= p.record.Elected:
+		p.accept(proposal)
+		p.send(from, Message{Kind: KindPreAck, Attempt: proposal.Attempt})
+		p.follow()
+	case p.plan.Termination == Basic:
+		p.send(from, p.report())
 	}
 }
 

@@ -123,6 +123,19 @@ func terminationRules() []scenario {
 			r.wait(5)
 			r.expect("down aborted down; client: unknown")
 		}},
+		{"outbid-basic", "A live member that has joined a later attempt says so, or the home would commit over its head.", plan(commit.Basic), func(r *rehearsal) {
+			r.crashAt(2, commit.AfterVote)
+			r.lose(commit.KindPreCommit, 0, 1)
+			r.start()
+			r.crashAfter(2, sends(commit.KindStateRequest))
+			r.restart(2)
+			r.arriveLate()
+			r.wait(1)
+			r.expect("pre-committed prepared down; client: unknown")
+			r.crash(0)
+			r.wait(5)
+			r.expect("down aborted down; client: unknown")
+		}},
 		{"total-failure-basic", "After a total failure the missing member may have decided, so the others wait for it.", plan(commit.Basic), func(r *rehearsal) {
 			r.crashAt(1, commit.AfterVote)
 			r.crashAt(2, commit.AfterVote)
