@@ -569,6 +569,7 @@ type Delivered struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Site          uint32                 `protobuf:"varint,1,opt,name=site,proto3" json:"site,omitempty"`
 	Hints         []*Hint                `protobuf:"bytes,2,rep,name=hints,proto3" json:"hints,omitempty"`
+	Timestamp     uint64                 `protobuf:"fixed64,3,opt,name=timestamp,proto3" json:"timestamp,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -617,6 +618,13 @@ func (x *Delivered) GetHints() []*Hint {
 	return nil
 }
 
+func (x *Delivered) GetTimestamp() uint64 {
+	if x != nil {
+		return x.Timestamp
+	}
+	return 0
+}
+
 var File_entry_proto protoreflect.FileDescriptor
 
 const file_entry_proto_rawDesc = "" +
@@ -652,10 +660,11 @@ const file_entry_proto_rawDesc = "" +
 	"\x06missed\x18\x01 \x03(\v2\x0e.plenum.MissedR\x06missed\"I\n" +
 	"\x06Missed\x12 \n" +
 	"\x04hint\x18\x01 \x01(\v2\f.plenum.HintR\x04hint\x12\x1d\n" +
-	"\x03row\x18\x02 \x01(\v2\v.plenum.RowR\x03row\"C\n" +
+	"\x03row\x18\x02 \x01(\v2\v.plenum.RowR\x03row\"a\n" +
 	"\tDelivered\x12\x12\n" +
 	"\x04site\x18\x01 \x01(\rR\x04site\x12\"\n" +
-	"\x05hints\x18\x02 \x03(\v2\f.plenum.HintR\x05hintsB-Z+github.com/plenumdb/plenum/internal/messageb\x06proto3"
+	"\x05hints\x18\x02 \x03(\v2\f.plenum.HintR\x05hints\x12\x1c\n" +
+	"\ttimestamp\x18\x03 \x01(\x06R\ttimestampB-Z+github.com/plenumdb/plenum/internal/messageb\x06proto3"
 
 var (
 	file_entry_proto_rawDescOnce sync.Once

@@ -606,6 +606,12 @@ func (m *Delivered) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if m.Timestamp != 0 {
+		i -= 8
+		binary.LittleEndian.PutUint64(dAtA[i:], uint64(m.Timestamp))
+		i--
+		dAtA[i] = 0x19
+	}
 	if len(m.Hints) > 0 {
 		for iNdEx := len(m.Hints) - 1; iNdEx >= 0; iNdEx-- {
 			size, err := m.Hints[iNdEx].MarshalToSizedBufferVT(dAtA[:i])
@@ -873,6 +879,9 @@ func (m *Delivered) SizeVT() (n int) {
 			l = e.SizeVT()
 			n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
 		}
+	}
+	if m.Timestamp != 0 {
+		n += 9
 	}
 	n += len(m.unknownFields)
 	return n
@@ -2064,6 +2073,16 @@ func (m *Delivered) UnmarshalVTUnsafe(dAtA []byte) error {
 				return err
 			}
 			iNdEx = postIndex
+		case 3:
+			if wireType != 1 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Timestamp", wireType)
+			}
+			m.Timestamp = 0
+			if (iNdEx + 8) > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Timestamp = uint64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
+			iNdEx += 8
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])

@@ -85,7 +85,7 @@ type Ticket struct {
 	// What the participant answered the transaction's first request with, or 0 until then. A participant that
 	// loses the transaction's locks never gives the same grant again.
 	Grant uint64 `protobuf:"fixed64,3,opt,name=grant,proto3" json:"grant,omitempty"`
-	// Counts the transaction's rounds of requests, so that a deadlock victim is aborted only for a wait that it is
+	// Counts the transaction's requests, so that a deadlock victim is aborted only for a wait that it is
 	// still in.
 	Step uint64 `protobuf:"varint,4,opt,name=step,proto3" json:"step,omitempty"`
 	// How much the transaction has read and written so far.
@@ -176,7 +176,8 @@ func (x *Ticket) GetLockTimeoutNanos() int64 {
 	return 0
 }
 
-// Claim names spans of one fragment, sorted and disjoint, under a version of its schema.
+// Claim names spans of one fragment, sorted and disjoint, under a version of its schema. To lock it is also
+// to lock that version: shared, or exclusively if the claim is exclusive and has no spans.
 type Claim struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Fragment      uint32                 `protobuf:"varint,1,opt,name=fragment,proto3" json:"fragment,omitempty"`
@@ -342,11 +343,12 @@ func (x *LockReply) GetGrant() uint64 {
 }
 
 type ReadRequest struct {
-	state    protoimpl.MessageState `protogen:"open.v1"`
-	Ticket   *Ticket                `protobuf:"bytes,1,opt,name=ticket,proto3" json:"ticket,omitempty"`
-	Claim    *Claim                 `protobuf:"bytes,2,opt,name=claim,proto3" json:"claim,omitempty"`
-	Kind     ReadKind               `protobuf:"varint,3,opt,name=kind,proto3,enum=plenum.ReadKind" json:"kind,omitempty"`
-	Snapshot uint64                 `protobuf:"fixed64,4,opt,name=snapshot,proto3" json:"snapshot,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Ticket *Ticket                `protobuf:"bytes,1,opt,name=ticket,proto3" json:"ticket,omitempty"`
+	Claim  *Claim                 `protobuf:"bytes,2,opt,name=claim,proto3" json:"claim,omitempty"`
+	Kind   ReadKind               `protobuf:"varint,3,opt,name=kind,proto3,enum=plenum.ReadKind" json:"kind,omitempty"`
+	// For a locked read that is merged with other copies, a moment before the first of them was read.
+	Snapshot uint64 `protobuf:"fixed64,4,opt,name=snapshot,proto3" json:"snapshot,omitempty"`
 	// The participant had no say in the snapshot's timestamp.
 	Uncertain bool `protobuf:"varint,5,opt,name=uncertain,proto3" json:"uncertain,omitempty"`
 	Reverse   bool `protobuf:"varint,6,opt,name=reverse,proto3" json:"reverse,omitempty"`
@@ -453,6 +455,8 @@ type ReadReply struct {
 	Snapshot uint64 `protobuf:"fixed64,4,opt,name=snapshot,proto3" json:"snapshot,omitempty"`
 	// The version of the fragment's schema as of the snapshot.
 	SchemaVersion uint64 `protobuf:"varint,5,opt,name=schema_version,json=schemaVersion,proto3" json:"schema_version,omitempty"`
+	// With PRESENT: the snapshot sees all that has been acknowledged at the participant, not just in the claim.
+	Complete      bool `protobuf:"varint,6,opt,name=complete,proto3" json:"complete,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -520,6 +524,13 @@ func (x *ReadReply) GetSchemaVersion() uint64 {
 		return x.SchemaVersion
 	}
 	return 0
+}
+
+func (x *ReadReply) GetComplete() bool {
+	if x != nil {
+		return x.Complete
+	}
+	return false
 }
 
 // PresentReply helps to choose the timestamp of a snapshot.
@@ -686,11 +697,7 @@ type WriteRequest struct {
 	Claims  []*Claim `protobuf:"bytes,2,rep,name=claims,proto3" json:"claims,omitempty"`
 	Changes *Changes `protobuf:"bytes,3,opt,name=changes,proto3" json:"changes,omitempty"`
 	// The greatest timestamp that the transaction may have.
-	Ceiling uint64 `protobuf:"fixed64,4,opt,name=ceiling,proto3" json:"ceiling,omitempty"`
-	// An earlier request of the same content may have been carried out.
-	Repeated bool `protobuf:"varint,5,opt,name=repeated,proto3" json:"repeated,omitempty"`
-	// The fragments that the changes belong to, without spans.
-	Fragments     []*Claim `protobuf:"bytes,6,rep,name=fragments,proto3" json:"fragments,omitempty"`
+	Ceiling       uint64 `protobuf:"fixed64,4,opt,name=ceiling,proto3" json:"ceiling,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -751,20 +758,6 @@ func (x *WriteRequest) GetCeiling() uint64 {
 		return x.Ceiling
 	}
 	return 0
-}
-
-func (x *WriteRequest) GetRepeated() bool {
-	if x != nil {
-		return x.Repeated
-	}
-	return false
-}
-
-func (x *WriteRequest) GetFragments() []*Claim {
-	if x != nil {
-		return x.Fragments
-	}
-	return nil
 }
 
 type WriteReply struct {
@@ -1121,13 +1114,14 @@ const file_participant_proto_rawDesc = "" +
 	"\x05limit\x18\a \x01(\rR\x05limit\x12\x1e\n" +
 	"\n" +
 	"tombstones\x18\b \x01(\bR\n" +
-	"tombstones\"\x99\x01\n" +
+	"tombstones\"\xb5\x01\n" +
 	"\tReadReply\x12\x1f\n" +
 	"\x04rows\x18\x01 \x03(\v2\v.plenum.RowR\x04rows\x12\x12\n" +
 	"\x04more\x18\x02 \x01(\bR\x04more\x12\x14\n" +
 	"\x05grant\x18\x03 \x01(\x06R\x05grant\x12\x1a\n" +
 	"\bsnapshot\x18\x04 \x01(\x06R\bsnapshot\x12%\n" +
-	"\x0eschema_version\x18\x05 \x01(\x04R\rschemaVersion\"H\n" +
+	"\x0eschema_version\x18\x05 \x01(\x04R\rschemaVersion\x12\x1a\n" +
+	"\bcomplete\x18\x06 \x01(\bR\bcomplete\"H\n" +
 	"\fPresentReply\x12\x1c\n" +
 	"\ttimestamp\x18\x01 \x01(\x06R\ttimestamp\x12\x1a\n" +
 	"\bpartners\x18\x02 \x03(\rR\bpartners\"[\n" +
@@ -1135,14 +1129,12 @@ const file_participant_proto_rawDesc = "" +
 	"\x06ticket\x18\x01 \x01(\v2\x0e.plenum.TicketR\x06ticket\x12!\n" +
 	"\fmargin_nanos\x18\x02 \x01(\x03R\vmarginNanos\"(\n" +
 	"\fConfirmReply\x12\x18\n" +
-	"\aceiling\x18\x01 \x01(\x06R\aceiling\"\xeb\x01\n" +
+	"\aceiling\x18\x01 \x01(\x06R\aceiling\"\xa2\x01\n" +
 	"\fWriteRequest\x12&\n" +
 	"\x06ticket\x18\x01 \x01(\v2\x0e.plenum.TicketR\x06ticket\x12%\n" +
 	"\x06claims\x18\x02 \x03(\v2\r.plenum.ClaimR\x06claims\x12)\n" +
 	"\achanges\x18\x03 \x01(\v2\x0f.plenum.ChangesR\achanges\x12\x18\n" +
-	"\aceiling\x18\x04 \x01(\x06R\aceiling\x12\x1a\n" +
-	"\brepeated\x18\x05 \x01(\bR\brepeated\x12+\n" +
-	"\tfragments\x18\x06 \x03(\v2\r.plenum.ClaimR\tfragments\"@\n" +
+	"\aceiling\x18\x04 \x01(\x06R\aceiling\"@\n" +
 	"\n" +
 	"WriteReply\x12\x14\n" +
 	"\x05grant\x18\x01 \x01(\x06R\x05grant\x12\x1c\n" +
@@ -1218,13 +1210,12 @@ var file_participant_proto_depIdxs = []int32{
 	1,  // 8: plenum.WriteRequest.ticket:type_name -> plenum.Ticket
 	2,  // 9: plenum.WriteRequest.claims:type_name -> plenum.Claim
 	19, // 10: plenum.WriteRequest.changes:type_name -> plenum.Changes
-	2,  // 11: plenum.WriteRequest.fragments:type_name -> plenum.Claim
-	1,  // 12: plenum.ReleaseRequest.ticket:type_name -> plenum.Ticket
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	1,  // 11: plenum.ReleaseRequest.ticket:type_name -> plenum.Ticket
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_participant_proto_init() }

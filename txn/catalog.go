@@ -1,0 +1,191 @@
+package txn
+
+import (
+	"context"
+	"math"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/internal/transport"
+	"github.com/plenumdb/plenum/replication/quorum"
+	"github.com/plenumdb/plenum/txn/participant"
+)
+
+// catalogWait is how long a site's copy of the catalog is given to reach a version that has committed.
+const catalogWait = 5 * time.Second
+
+// catalogCache is the site's decoded copy of the catalog.
+type catalogCache struct {
+	current atomic.Pointer[catalogState]
+	// starting is held while groups are started, so that none starts once the site is closing.
+	starting sync.Mutex
+}
+
+type catalogState struct {
+	*catalog.Catalog
+	// replaced is closed when there is a newer one.
+	replaced chan struct{}
+}
+
+// Catalog returns the site's copy of the catalog, which may be behind.
+func (s *Site) Catalog() *catalog.Catalog { return s.catalog.current.Load().Catalog }
+
+// reloadCatalog runs between the entries of the catalog's log.
+func (s *Site) reloadCatalog() {
+	old := s.catalog.current.Load()
+	loaded := participant.LoadCatalog(s.config.Store, old.Catalog)
+	if loaded == old.Catalog {
+		return
+	}
+	if err := s.startGroups(loaded); err != nil {
+		s.config.Store.Halt(err)
+	}
+	s.catalog.current.Store(&catalogState{Catalog: loaded, replaced: make(chan struct{})})
+	close(old.replaced)
+}
+
+func (s *Site) startGroups(c *catalog.Catalog) error {
+	s.catalog.starting.Lock()
+	defer s.catalog.starting.Unlock()
+	for _, group := range c.Groups {
+		if s.alive.Err() == nil && slices.Contains(group.Sites, s.ID()) && s.groups.Group(group.ID) == nil {
+			if err := s.participants.StartGroup(group.ID, group.Sites, nil, nil); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (s *Site) groupSites(name id.Participant) []id.Site {
+	if name == id.Catalog {
+		return s.Sites()
+	}
+	for _, group := range s.Catalog().Groups {
+		if group.ID == name {
+			return group.Sites
+		}
+	}
+	return nil
+}
+
+func (s *Site) deadlockPeriod() time.Duration {
+	if setting := s.Catalog().Settings[catalog.DeadlockPeriod]; setting != nil {
+		return time.Duration(max(setting.Value, 1)) * time.Millisecond
+	}
+	return catalog.DefaultDeadlockPeriod * time.Millisecond
+}
+
+// SyncCatalog returns once the site's copy of the catalog has every change that was acknowledged before the call.
+func (s *Site) SyncCatalog(ctx context.Context) error {
+	version, err := s.latestCatalog(ctx)
+	if err == nil {
+		_, err = s.awaitCatalog(ctx, s.ID(), version)
+	}
+	return s.explain(err, id.Catalog, 0)
+}
+
+// spreadCatalog returns once all sites that are up have the latest catalog. One that fails to get it in time is no
+// danger: participants refuse its requests, and then it catches up.
+func (s *Site) spreadCatalog(ctx context.Context) {
+	if version, err := s.latestCatalog(ctx); err == nil {
+		transport.AwaitCatalog.CallAll(ctx, s.node, version)
+	}
+}
+
+func (s *Site) latestCatalog(ctx context.Context) (version *message.CatalogVersion, err error) {
+	err = s.locator.Call(ctx, id.Catalog, func(site id.Site) (err error) {
+		version, err = transport.CatalogVersion.Call(ctx, s.node, site, &message.Nothing{})
+		return err
+	})
+	return version, err
+}
+
+func (s *Site) awaitCatalog(ctx context.Context, _ id.Site, wanted *message.CatalogVersion) (*message.Nothing, error) {
+	timeout := time.After(catalogWait)
+	for state := s.catalog.current.Load(); state.Version < wanted.Version; state = s.catalog.current.Load() {
+		select {
+		case <-state.replaced:
+		case <-timeout:
+			return nil, message.Fail(message.Cause_UNREACHABLE, "site %d is behind with the catalog", s.ID())
+		case <-ctx.Done():
+			return nil, context.Cause(ctx)
+		}
+	}
+	return &message.Nothing{}, nil
+}
+
+// NextValues takes count consecutive values, none below floor, from a cluster-wide sequence that starts at 1. They
+// are greater than all that were taken before. With a count of 0 it tells the next value and leaves it.
+func (s *Site) NextValues(ctx context.Context, sequence id.Sequence, count, floor uint64) (first uint64, err error) {
+	request := &message.SequenceRequest{Sequence: uint32(sequence), Count: count, Floor: floor}
+	err = s.locator.Call(ctx, id.Catalog, func(site id.Site) error {
+		reply, err := transport.Sequence.Call(ctx, s.node, site, request)
+		first = reply.GetFirst()
+		return err
+	})
+	return first, s.explain(err, id.Catalog, 0)
+}
+
+const (
+	// idSequence gives the ids of fragments, indexes and the other sequences.
+	idSequence id.Sequence = 0
+	// firstID leaves room for the catalog's own fragments.
+	firstID = 16
+)
+
+// NewID returns the first of count consecutive ids that have never been used.
+func (s *Site) NewID(ctx context.Context, count int) (uint32, error) {
+	first, err := s.NextValues(ctx, idSequence, uint64(count), firstID)
+	// A prefix of four 0xff bytes would have no end.
+	if err == nil && first+uint64(count) >= math.MaxUint32 {
+		return 0, fail(Refused, "the cluster has used up its ids for tables, partitions and indexes")
+	}
+	return uint32(first), err
+}
+
+// Place checks a placement and completes it: with its Raft group, which is founded if need be, or its lock site.
+func (s *Site) Place(ctx context.Context, placement catalog.Placement) (_ catalog.Placement, err error) {
+	switch placement.Engine {
+	case catalog.Raft:
+		placement.Group, err = s.groupOn(ctx, placement.Sites)
+	case catalog.Quorum:
+		if _, err := quorum.Weighted(placement.Sites, placement.Weights, placement.ReadQuorum, placement.WriteQuorum); err != nil {
+			return placement, fail(Refused, "%v", err)
+		}
+	case catalog.Central:
+		placement.LockSite = s.Sites()[0]
+	}
+	return placement, err
+}
+
+func (s *Site) groupOn(ctx context.Context, sites []id.Site) (id.Participant, error) {
+	name := id.JoinSites(sites)
+	if group := s.Catalog().Groups[name]; group != nil {
+		return group.ID, nil
+	}
+	tx := s.Begin(Options{Internal: true})
+	defer tx.Rollback()
+	current, err := tx.lockCatalog(ctx, groupsLock)
+	if err != nil {
+		return 0, err
+	}
+	if group := current.Groups[name]; group != nil {
+		return group.ID, nil
+	}
+	group := &catalog.Group{ID: id.Group(1), Sites: sites}
+	for _, other := range current.Groups {
+		group.ID = max(group.ID, other.ID+1)
+	}
+	next := current.Clone()
+	next.Groups[name] = group
+	if err := tx.SetCatalog(next); err != nil {
+		return 0, err
+	}
+	return group.ID, tx.Commit(ctx)
+}

@@ -1,0 +1,98 @@
+package txn
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+)
+
+// Kind says what an Error means for the transaction.
+type Kind uint8
+
+// After the first three kinds the transaction can only be rolled back.
+const (
+	// Deadlock: the transaction was chosen as the victim.
+	Deadlock Kind = iota + 1
+	// Retry: its locks were lost, or a participant could not prepare.
+	Retry
+	// Unreachable: sites that it needs do not answer.
+	Unreachable
+	// OutcomeUnknown: it may have committed, and may yet.
+	OutcomeUnknown
+	// LockTimeout: a request waited too long.
+	LockTimeout
+	// SchemaChanged: the request was made under an old catalog, and can be made again under the new.
+	SchemaChanged
+	// SnapshotStale: the snapshot cannot answer, and a new one could.
+	SnapshotStale
+	// TooLarge: the writes exceed MaxWriteBytes.
+	TooLarge
+	// Unsupported: the transaction's settings do not go with the fragment.
+	Unsupported
+	// Refused: for the reason in the text.
+	Refused
+)
+
+// Error is every failure of this package, apart from the end of a context.
+type Error struct {
+	Kind Kind
+	Text string
+	// Fragment is the one that the request was for, or 0.
+	Fragment id.Fragment
+	// Sites are those that could not be reached.
+	Sites []id.Site
+}
+
+func (e *Error) Error() string { return e.Text }
+
+func fail(kind Kind, format string, args ...any) *Error {
+	return &Error{Kind: kind, Text: fmt.Sprintf(format, args...)}
+}
+
+func (e *Error) endsTransaction() bool { return e.Kind <= Unreachable }
+
+func unreachableSites(sites []id.Site, fragment id.Fragment) *Error {
+	text := "sites %s cannot be reached"
+	if len(sites) == 1 {
+		text = "site %s cannot be reached"
+	}
+	return &Error{Kind: Unreachable, Text: fmt.Sprintf(text, id.JoinSites(sites)), Fragment: fragment, Sites: sites}
+}
+
+func (s *Site) unreachable(participant id.Participant, fragment id.Fragment) *Error {
+	if down := s.locator.Down(participant); len(down) > 0 {
+		return unreachableSites(down, fragment)
+	}
+	err := unreachableSites(s.locator.Sites(participant), fragment)
+	if participant.IsGroup() {
+		err.Text = fmt.Sprintf("%v on sites %s has no leader", participant, id.JoinSites(err.Sites))
+	}
+	return err
+}
+
+// explain turns a participant's failure into an Error, and leaves other errors as they are.
+func (s *Site) explain(err error, participant id.Participant, fragment id.Fragment) error {
+	failure, ok := errors.AsType[*message.Failure](err)
+	if !ok {
+		return err
+	}
+	kind := Retry
+	switch failure.Cause {
+	case message.Cause_UNREACHABLE:
+		return s.unreachable(participant, fragment)
+	case message.Cause_LOCK_TIMEOUT:
+		kind = LockTimeout
+	case message.Cause_SCHEMA_CHANGED:
+		kind = SchemaChanged
+	case message.Cause_SNAPSHOT_TOO_OLD, message.Cause_SNAPSHOT_UNCERTAIN:
+		kind = SnapshotStale
+	}
+	return &Error{Kind: kind, Text: failure.Text, Fragment: fragment}
+}
+
+func isKind(err error, kind Kind) bool {
+	failure, ok := errors.AsType[*Error](err)
+	return ok && failure.Kind == kind
+}

@@ -1,0 +1,72 @@
+package txn
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/plenumdb/plenum/commit"
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/internal/transport"
+)
+
+var errFaultsRefused = fail(Refused, "faults are refused: the site was not started with --allow-faults")
+
+// FaultsAllowed tells whether the site takes injected faults.
+func (s *Site) FaultsAllowed() bool { return s.config.Crash != nil }
+
+// Cut loses all messages between two sites, until Heal.
+func (s *Site) Cut(ctx context.Context, a, b id.Site) error { return s.harmLink(ctx, a, b, true, 0) }
+
+// Delay holds up each message between two sites, until Heal.
+func (s *Site) Delay(ctx context.Context, a, b id.Site, delay time.Duration) error {
+	return s.harmLink(ctx, a, b, false, delay)
+}
+
+func (s *Site) harmLink(ctx context.Context, a, b id.Site, cut bool, delay time.Duration) error {
+	if a == b || !slices.Contains(s.Sites(), a) || !slices.Contains(s.Sites(), b) {
+		return fail(Refused, "there is no link between %d and %d: name two of the sites %s", a, b, id.JoinSites(s.Sites()))
+	}
+	return s.inject(ctx, []id.Site{a, b},
+		&message.LinkFault{From: uint32(a), To: uint32(b), Cut: cut, DelayNanos: int64(delay)},
+		&message.LinkFault{From: uint32(b), To: uint32(a), Cut: cut, DelayNanos: int64(delay)})
+}
+
+// Heal removes all cuts and delays.
+func (s *Site) Heal(ctx context.Context) error {
+	return s.inject(ctx, s.Sites(), &message.LinkFault{Heal: true})
+}
+
+func (s *Site) inject(ctx context.Context, sites []id.Site, faults ...*message.LinkFault) error {
+	if !s.FaultsAllowed() {
+		return errFaultsRefused
+	}
+	for _, site := range sites {
+		for _, fault := range faults {
+			_, err := transport.Fault.Call(ctx, s.node, site, fault)
+			// A site that is dead has no links, and starts without faults.
+			if err != nil && message.CauseOf(err) != message.Cause_UNREACHABLE && !fault.Heal {
+				return fail(Refused, "site %d takes no faults; start it with --allow-faults", site)
+			}
+		}
+	}
+	return nil
+}
+
+// CrashAt makes the site exit without any clean-up when a client's transaction next reaches the named point.
+func (s *Site) CrashAt(name string) error {
+	if !s.FaultsAllowed() {
+		return errFaultsRefused
+	}
+	var names []string
+	for _, point := range commit.CrashPoints() {
+		if strings.EqualFold(name, point.String()) {
+			s.participants.CrashAt(point)
+			return nil
+		}
+		names = append(names, point.String())
+	}
+	return fail(Refused, "there is no crash point %q; the points are %s", name, strings.Join(names, ", "))
+}

@@ -1,0 +1,76 @@
+package lock
+
+import (
+	"slices"
+	"time"
+
+	"github.com/plenumdb/plenum/internal/message"
+)
+
+// Held lists all locks, without their site.
+func (t *Table) Held() []*message.LockStatus {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	var held []*message.LockStatus
+	for _, owner := range t.owners {
+		age := int64(time.Since(owner.since))
+		for lock := range owner.locks() {
+			held = append(held, &message.LockStatus{Txn: uint64(owner.txn), Lock: lock, AgeNanos: age})
+		}
+	}
+	return held
+}
+
+// Waits lists the waiting requests and whom they wait for, without their site.
+func (t *Table) Waits() []*message.Wait {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	// The many that wait for one hot row share one search for its holders.
+	type wish struct {
+		start, end string
+		exclusive  bool
+	}
+	holders := map[wish][]*Owner{}
+	var waits []*message.Wait
+	for place, r := range t.queue {
+		key := wish{string(r.span.Start), string(r.span.End), r.exclusive}
+		if _, known := holders[key]; !known {
+			holders[key] = t.holders(&request{span: r.span, exclusive: r.exclusive})
+		}
+		waits = append(waits, &message.Wait{
+			Txn: uint64(r.owner.txn), Id: r.id, AgeNanos: int64(time.Since(r.since)),
+			Lock:     &message.Lock{Span: r.span, Exclusive: r.exclusive},
+			Blockers: r.blockers(holders[key], t.queue[:place]),
+			Step:     r.ticket.Step, Work: r.ticket.Work, Began: r.ticket.Began,
+		})
+	}
+	return waits
+}
+
+func (t *Table) holders(r *request) (holders []*Owner) {
+	for _, owner := range t.owners {
+		if owner.blocks(r) {
+			holders = append(holders, owner)
+		}
+	}
+	return holders
+}
+
+func (r *request) blockers(holders []*Owner, ahead []*request) (blockers []uint64) {
+	for _, holder := range holders {
+		if holder != r.owner {
+			blockers = append(blockers, uint64(holder.txn))
+		}
+	}
+	for _, earlier := range slices.Backward(ahead) {
+		if !r.queuesBehind(earlier) {
+			continue
+		}
+		blockers = append(blockers, uint64(earlier.owner.txn))
+		if earlier.exclusive && earlier.span.Covers(r.span) {
+			break // Its edges lead on to the rest, and a long queue stays a chain.
+		}
+	}
+	slices.Sort(blockers)
+	return slices.Compact(blockers)
+}

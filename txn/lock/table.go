@@ -1,0 +1,212 @@
+// Package lock is the lock table of strict two-phase locking.
+//
+// A lock is on a span of keys, whether or not rows exist there, which is what keeps phantoms out. Shared locks go
+// together, and an exclusive one goes with no other. An owner gives up all its locks at once.
+//
+// Requests are served in order of arrival: one waits for the conflicting holders, and for the conflicting requests
+// ahead of it, so that a stream of readers cannot starve a writer. It passes only those that wait for its own
+// owner, since to queue behind them would be a deadlock. That is how an upgrade goes first.
+//
+// The table does not look for deadlocks. It lists its waits, for package deadlock.
+package lock
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+)
+
+// The ways in which a wait fails, apart from the end of its context.
+var (
+	ErrTimeout  = errors.New("lock wait timeout")
+	ErrReleased = errors.New("the owner's locks have been released")
+)
+
+// Table holds the locks of one participant. It is safe for concurrent use.
+type Table struct {
+	onWait func(*message.Ticket)
+
+	// mu guards the table and all of its owners.
+	mu     sync.Mutex
+	owners []*Owner
+	queue  []*request
+}
+
+// Owner is a transaction in one table.
+type Owner struct {
+	txn               id.Txn
+	since             time.Time
+	shared, exclusive Set
+	// place is the index in Table.owners, or -1 once the owner is released.
+	place int
+}
+
+type request struct {
+	owner     *Owner
+	span      *message.Span
+	exclusive bool
+
+	// Only a request that waits has these.
+	id     uint64
+	ticket *message.Ticket
+	since  time.Time
+	result chan error
+}
+
+// lastWait numbers waits. It starts from the time, so that a restarted site does not repeat a number.
+var lastWait atomic.Uint64
+
+func init() { lastWait.Store(uint64(time.Now().UnixNano())) }
+
+// NewTable returns an empty table that calls onWait whenever a request begins to wait.
+func NewTable(onWait func(*message.Ticket)) *Table { return &Table{onWait: onWait} }
+
+// Join returns a new owner, which must be released. It starts with the given locks, whoever else holds them:
+// they are those of a transaction that was prepared before the table existed.
+func (t *Table) Join(txn id.Txn, held []*message.Lock) *Owner {
+	owner := &Owner{txn: txn, since: time.Now()}
+	for _, lock := range held {
+		owner.add(lock.Span, lock.Exclusive)
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	owner.place = len(t.owners)
+	t.owners = append(t.owners, owner)
+	return owner
+}
+
+func (o *Owner) add(span *message.Span, exclusive bool) {
+	if exclusive {
+		o.exclusive.Add(span)
+	} else {
+		o.shared.Add(span)
+	}
+}
+
+// blocks tells whether the owner holds a lock that conflicts with the request.
+func (o *Owner) blocks(r *request) bool {
+	return o != r.owner && (o.exclusive.Overlaps(r.span) || r.exclusive && o.shared.Overlaps(r.span))
+}
+
+// queuesBehind tells whether the request must wait for an earlier one.
+func (r *request) queuesBehind(earlier *request) bool {
+	return r.owner != earlier.owner && (r.exclusive || earlier.exclusive) && r.span.Overlaps(earlier.span) &&
+		!r.owner.blocks(earlier)
+}
+
+func (t *Table) grantable(r *request, ahead []*request) bool {
+	for _, earlier := range slices.Backward(ahead) {
+		if r.queuesBehind(earlier) {
+			return false
+		}
+	}
+	return !slices.ContainsFunc(t.owners, func(o *Owner) bool { return o.blocks(r) })
+}
+
+// Acquire locks a span, and waits for it no longer than the ticket allows.
+func (t *Table) Acquire(ctx context.Context, owner *Owner, span *message.Span, exclusive bool, ticket *message.Ticket) error {
+	waiting, err := t.enqueue(request{owner: owner, span: span, exclusive: exclusive, ticket: ticket})
+	if waiting == nil {
+		return err
+	}
+	t.onWait(ticket)
+	timer := time.NewTimer(time.Duration(ticket.LockTimeoutNanos))
+	defer timer.Stop()
+	select {
+	case err := <-waiting.result:
+		return err
+	case <-timer.C:
+		err = ErrTimeout
+	case <-ctx.Done():
+		err = context.Cause(ctx)
+	}
+	t.mu.Lock()
+	t.dismiss(err, func(r *request) bool { return r == waiting })
+	t.mu.Unlock()
+	return <-waiting.result
+}
+
+// enqueue settles a request at once, or returns its place in the queue.
+func (t *Table) enqueue(r request) (*request, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	switch {
+	case r.owner.place < 0:
+		return nil, ErrReleased
+	case r.owner.exclusive.Covers(r.span) || !r.exclusive && r.owner.shared.Covers(r.span):
+		return nil, nil
+	case t.grantable(&r, t.queue):
+		r.owner.add(r.span, r.exclusive)
+		return nil, nil
+	}
+	waiting := r
+	waiting.id, waiting.since, waiting.result = lastWait.Add(1), time.Now(), make(chan error, 1)
+	t.queue = append(t.queue, &waiting)
+	return &waiting, nil
+}
+
+// Release frees the owner's locks, fails its waits and refuses its later requests.
+func (t *Table) Release(owner *Owner) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if owner.place < 0 {
+		return
+	}
+	last := len(t.owners) - 1
+	t.owners[owner.place], t.owners[last].place = t.owners[last], owner.place
+	t.owners[last], t.owners = nil, t.owners[:last]
+	owner.place = -1
+	t.dismiss(ErrReleased, func(r *request) bool { return r.owner == owner })
+}
+
+// dismiss fails the chosen requests, and grants all others that can be granted.
+func (t *Table) dismiss(cause error, chosen func(*request) bool) {
+	for again := true; again; {
+		again = false
+		left := t.queue[:0]
+		for _, r := range t.queue {
+			switch {
+			case chosen(r):
+				r.result <- cause
+			case t.grantable(r, left):
+				r.owner.add(r.span, r.exclusive)
+				r.result <- nil
+				// The new lock may let an earlier request of the same owner pass those that now wait for it.
+				again = again || slices.ContainsFunc(left, func(earlier *request) bool { return earlier.owner == r.owner })
+			default:
+				left = append(left, r)
+			}
+		}
+		clear(t.queue[len(left):])
+		t.queue = left
+	}
+}
+
+func (o *Owner) locks() iter.Seq[*message.Lock] {
+	return func(yield func(*message.Lock) bool) {
+		for span := range o.shared.All() {
+			if !o.exclusive.Covers(span) && !yield(&message.Lock{Span: span}) {
+				return
+			}
+		}
+		for span := range o.exclusive.All() {
+			if !yield(&message.Lock{Span: span, Exclusive: true}) {
+				return
+			}
+		}
+	}
+}
+
+// HeldBy lists the owner's locks.
+func (t *Table) HeldBy(owner *Owner) []*message.Lock {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return slices.Collect(owner.locks())
+}

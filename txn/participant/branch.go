@@ -1,0 +1,173 @@
+package participant
+
+import (
+	"context"
+	"errors"
+
+	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/internal/clock"
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/txn/lock"
+)
+
+// A branch is a transaction's part at one participant.
+//
+// It may be dropped at any time until it is bound, which is when it takes a timestamp to prepare or to commit. From
+// then on only the log ends it.
+type branch struct {
+	txn   id.Txn
+	grant uint64
+	owner *lock.Owner
+	// ended is closed when the branch is gone, and its writes are durable or dropped.
+	ended chan struct{}
+
+	// checked holds the schema versions that are locked, and known to be current.
+	checked map[id.Fragment]uint64
+	// ceiling is the greatest commit timestamp that the branch has allowed as a reader.
+	ceiling clock.Timestamp
+	// changes came with the request that has stagedStep.
+	changes    *message.Changes
+	stagedStep uint64
+
+	timestamp clock.Timestamp
+	// plan is nil for a commit in one phase.
+	plan *message.CommitPlan
+	// applying says that the writes may be visible before they are durable.
+	applying bool
+}
+
+func (b *branch) isBound() bool { return b.timestamp != 0 }
+
+func (t *tenure) addBranchLocked(txn id.Txn, held []*message.Lock) *branch {
+	t.lastGrant++
+	b := &branch{
+		txn: txn, grant: t.lastGrant, owner: t.locks.Join(txn, held),
+		ended: make(chan struct{}), checked: map[id.Fragment]uint64{},
+	}
+	t.branches[txn] = b
+	return b
+}
+
+// join returns the branch that a ticket belongs to, and makes one for a transaction's first request.
+func (t *tenure) join(ticket *message.Ticket) (*branch, error) {
+	t.mu.Lock()
+	b := t.branches[id.Txn(ticket.Txn)]
+	first := b == nil && ticket.Grant == 0
+	if first && !t.draining && !t.closed {
+		b = t.addBranchLocked(id.Txn(ticket.Txn), nil)
+	}
+	t.mu.Unlock()
+	switch {
+	case b == nil && first:
+		return nil, t.host.notServing(t.id)
+	case b == nil || ticket.Grant != 0 && ticket.Grant != b.grant:
+		return nil, t.locksLost()
+	}
+	return b, nil
+}
+
+// looseLocked tells whether the branch still exists and is not bound.
+func (t *tenure) looseLocked(b *branch) bool { return t.branches[b.txn] == b && !b.isBound() }
+
+// bindLocked gives the branch a timestamp, unless that would pass the ceiling. It happens under the mutex under
+// which readers look for bound branches, so a reader either waits for the branch or is earlier than it.
+func (t *tenure) bindLocked(b *branch, ceiling uint64) bool {
+	now := t.clock.Now()
+	if ceiling != 0 && uint64(now) > ceiling {
+		return false
+	}
+	b.timestamp, t.bound[b] = now, struct{}{}
+	return true
+}
+
+func (t *tenure) dropLocked(b *branch) {
+	if t.branches[b.txn] != b {
+		return
+	}
+	delete(t.branches, b.txn)
+	delete(t.bound, b)
+	t.locks.Release(b.owner)
+	close(b.ended)
+}
+
+// abandonLocked drops a loose branch whose transaction may yet commit elsewhere, at a time up to its ceiling.
+func (t *tenure) abandonLocked(b *branch) {
+	t.clock.Observe(b.ceiling)
+	t.dropLocked(b)
+}
+
+// acquire locks a claim.
+func (t *tenure) acquire(ctx context.Context, b *branch, ticket *message.Ticket, claim *message.Claim) error {
+	if err := t.lockSchema(ctx, b, ticket, claim); err != nil {
+		return err
+	}
+	for _, span := range claim.Spans {
+		if err := t.lockSpan(ctx, b, ticket, span, claim.Exclusive); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// lockSchema keeps the fragment's schema from changing under the transaction, and checks that it has not already.
+func (t *tenure) lockSchema(ctx context.Context, b *branch, ticket *message.Ticket, claim *message.Claim) error {
+	fragment, exclusive := id.Fragment(claim.Fragment), claim.Exclusive && len(claim.Spans) == 0
+	t.mu.Lock()
+	version, checked := b.checked[fragment]
+	t.mu.Unlock()
+	if checked && version == claim.SchemaVersion && !exclusive {
+		return nil
+	}
+	if err := t.lockSpan(ctx, b, ticket, message.Point(catalog.Prefix(fragment)), exclusive); err != nil {
+		return err
+	}
+	if _, err := t.checkSchema(claim, clock.Newest); err != nil {
+		return err
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	b.checked[fragment] = claim.SchemaVersion
+	return nil
+}
+
+// A wait for a lock that a prepared transaction holds must end with the tenure; close sees to that by dropping the
+// waiter's branch.
+func (t *tenure) lockSpan(ctx context.Context, b *branch, ticket *message.Ticket, span *message.Span, exclusive bool) error {
+	switch err := t.locks.Acquire(ctx, b.owner, span, exclusive, ticket); {
+	case errors.Is(err, lock.ErrReleased):
+		return t.locksLost()
+	case errors.Is(err, lock.ErrTimeout):
+		return message.Fail(message.Cause_LOCK_TIMEOUT, "another transaction holds the lock")
+	default:
+		return err
+	}
+}
+
+func (t *tenure) lock(ctx context.Context, request *message.LockRequest) (*message.LockReply, error) {
+	b, err := t.join(request.Ticket)
+	if err != nil {
+		return nil, err
+	}
+	for _, claim := range request.Claims {
+		if err := t.acquire(ctx, b, request.Ticket, claim); err != nil {
+			return nil, err
+		}
+	}
+	return &message.LockReply{Grant: b.grant}, t.log.Verify()
+}
+
+// release ends a branch that is not bound. The request has brought the home's clock, which is past the commit
+// timestamp if the home knows it.
+func (t *tenure) release(_ context.Context, request *message.ReleaseRequest) (*message.Nothing, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	switch b := t.branches[id.Txn(request.Ticket.Txn)]; {
+	case b == nil || b.isBound():
+	case request.InDoubt:
+		t.abandonLocked(b)
+	default:
+		t.dropLocked(b)
+	}
+	return &message.Nothing{}, nil
+}

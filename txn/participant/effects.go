@@ -1,0 +1,158 @@
+package participant
+
+import (
+	"context"
+	"time"
+
+	"github.com/plenumdb/plenum/commit"
+	"github.com/plenumdb/plenum/internal/clock"
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/internal/transport"
+)
+
+// sendTimeout is how long a message looks for a group's leader before it counts as lost.
+const sendTimeout = 3 * time.Second
+
+// carryOut performs effects, and those that follow from them. It fails only if the tenure has ended.
+func (r *run) carryOut(effects []commit.Effect) error {
+	var voteAsked, flushed bool
+	for _, effect := range effects {
+		var err error
+		switch effect := effect.(type) {
+		case commit.AskVote:
+			voteAsked = true
+		case commit.Log:
+			flushed, err = effect.Forced, r.log(effect)
+		case commit.Send:
+			r.send(effect)
+		case commit.Release:
+			r.dropBranch()
+		case commit.Answer:
+			r.tenure.clock.Observe(clock.Timestamp(effect.Timestamp))
+			r.answer <- effect
+		case commit.SetTimer:
+			r.setTimer(effect.For)
+		case commit.Forget:
+			err = r.forget()
+		case commit.Reach:
+			r.reach(effect.Point)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if flushed {
+		if err := r.carryOut(r.machine.Flushed()); err != nil {
+			return err
+		}
+	}
+	if voteAsked {
+		return r.carryOut(r.machine.Voted(r.vote()))
+	}
+	return nil
+}
+
+func (r *run) vote() commit.Vote {
+	t, member := r.tenure, r.plan.Members[r.self]
+	if commit.Role(member.Role) == commit.Reader {
+		// The locks stay until the home releases them with the commit timestamp. To let go now, the participant
+		// would have to move its clock to the ceiling.
+		ceiling, err := t.confirmLocks(r.txn, member.Grant, ReadMargin+time.Duration(r.plan.PatienceNanos))
+		if err != nil {
+			return commit.Vote{Choice: commit.No}
+		}
+		return commit.Vote{Choice: commit.ReadOnly, Timestamp: uint64(ceiling)}
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	b := t.branches[r.txn]
+	if b == nil || b.grant != member.Grant || b.changes == nil || b.isBound() || !t.bindLocked(b, r.plan.Ceiling) {
+		return commit.Vote{Choice: commit.No}
+	}
+	b.plan = r.plan
+	return commit.Vote{Choice: commit.Yes, Timestamp: uint64(b.timestamp)}
+}
+
+func (r *run) log(effect commit.Log) error {
+	t, record := r.tenure, effect.Record
+	t.clock.Observe(clock.Timestamp(record.CommitTimestamp))
+	t.mu.Lock()
+	b := t.branches[r.txn]
+	if b != nil && record.VotedYes && record.Outcome() == commit.Commit {
+		b.applying = true
+	}
+	t.mu.Unlock()
+
+	step := &message.Step{Record: encodeRecord(r.plan, record)}
+	if record.VotedYes && !r.logged.VotedYes {
+		step.Prepared = &message.Prepared{Changes: b.changes, Locks: t.locks.HeldBy(b.owner)}
+	}
+	if err := t.log.write(&message.Entry{Command: &message.Entry_Step{Step: step}}, effect.Forced); err != nil {
+		return err
+	}
+	r.logged = record
+	if r.plan.Trace {
+		t.host.Traces.Log(r.txn, record.State.String(), t.host.Node.Self(), effect.Forced)
+	}
+	if record.VotedYes && record.Outcome() != commit.Undecided {
+		r.dropBranch()
+	}
+	return nil
+}
+
+func (r *run) dropBranch() {
+	t := r.tenure
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if b := t.branches[r.txn]; b != nil {
+		t.dropLocked(b)
+	}
+}
+
+// forget deletes the record at once on a disk. In a group that takes a round, which the sweeper shares among many.
+func (r *run) forget() error {
+	if r.logged.State == commit.Initial || r.tenure.id.IsGroup() {
+		return nil
+	}
+	r.logged = commit.Record{}
+	return r.tenure.forget([]uint64{uint64(r.txn)})
+}
+
+func (t *tenure) forget(txns []uint64) error {
+	return t.log.write(&message.Entry{Command: &message.Entry_Forget{Forget: &message.TxnList{Txns: txns}}}, unforced)
+}
+
+func (r *run) send(effect commit.Send) {
+	t, host := r.tenure, r.tenure.host
+	arrived := func(id.Site) {}
+	if r.plan.Trace {
+		arrived = host.Traces.Send(r.txn, effect.Message.Kind.String(), host.Node.Self())
+	}
+	m := encodeMessage(r.plan, r.self, effect.To, effect.Message)
+	r.sends.Add(1)
+	t.work.Go(func() {
+		defer r.sends.Done()
+		ctx, cancel := context.WithTimeout(t.alive, sendTimeout)
+		defer cancel()
+		var reached id.Site
+		_ = host.Locator.Call(ctx, id.Participant(recipient(m)), func(site id.Site) error {
+			_, err := transport.Commit.Call(ctx, host.Node, site, m)
+			if err == nil {
+				reached = site
+			}
+			return err
+		})
+		arrived(reached)
+	})
+}
+
+// CrashAt makes the site crash when a client's transaction next reaches the point.
+func (h *Host) CrashAt(point commit.CrashPoint) { h.armed.Store(uint32(point)) }
+
+func (r *run) reach(point commit.CrashPoint) {
+	if host := r.tenure.host; !r.plan.Internal && commit.CrashPoint(host.armed.Load()) == point {
+		r.sends.Wait() // What was sent before the point has arrived.
+		host.Crash()
+	}
+}

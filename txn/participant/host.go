@@ -1,0 +1,159 @@
+// Package participant is a transaction away from home: its locks, reads and writes in one key space, and that key
+// space's one vote in atomic commit.
+//
+// There is one implementation over two kinds of log. In a Raft group every copy applies the log (apply.go) and the
+// leader serves. On a site's own disk the site does both. All that is kept in memory belongs to a tenure: one
+// leadership, or one run of the site. When a tenure ends its locks are gone, and the next one starts from the log
+// with the locks of prepared transactions only. A home notices by its grant, which no tenure gives twice.
+//
+// Uncommitted writes never reach the rows, so there is nothing to undo: to abort is to drop them.
+package participant
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/internal/transport"
+	"github.com/plenumdb/plenum/replication"
+	"github.com/plenumdb/plenum/storage"
+	"github.com/plenumdb/plenum/txn/locate"
+	"github.com/plenumdb/plenum/txn/trace"
+)
+
+// Config holds what the participants of a site share.
+type Config struct {
+	Node    *transport.Node
+	Store   *storage.Store
+	Groups  *replication.Host
+	Locator *locate.Locator
+	Traces  *trace.Recorder
+	// WaitBegan is told of every lock wait.
+	WaitBegan func(*message.Ticket)
+	// Crash ends the process at a crash point. It does not return.
+	Crash func()
+}
+
+// Host runs the participants of one site. It is safe for concurrent use.
+type Host struct {
+	Config
+	disk    *tenure
+	endDisk context.CancelFunc
+	// armed holds the commit.CrashPoint at which the site is to crash, or 0.
+	armed atomic.Uint32
+
+	mu           sync.RWMutex
+	participants map[id.Participant]*participant
+}
+
+// NewHost returns a host that serves the site's own disk, with the locks of its prepared transactions retaken.
+func NewHost(config Config) *Host {
+	h := &Host{Config: config, participants: map[id.Participant]*participant{}}
+	var alive context.Context
+	alive, h.endDisk = context.WithCancel(context.Background())
+	p := h.add(id.Disk(h.Node.Self()), nil)
+	h.disk = newTenure(p, &diskLog{participant: p, alive: alive})
+	p.tenure.Store(h.disk)
+
+	ticket := func(ticket *message.Ticket) *message.Ticket { return ticket }
+	transport.Lock.Handle(h.Node, byTicket(h, (*message.LockRequest).GetTicket, (*tenure).lock))
+	transport.Read.Handle(h.Node, byTicket(h, (*message.ReadRequest).GetTicket, (*tenure).read))
+	transport.Present.Handle(h.Node, byTicket(h, ticket, (*tenure).present))
+	transport.Confirm.Handle(h.Node, byTicket(h, (*message.ConfirmRequest).GetTicket, (*tenure).confirm))
+	transport.Stage.Handle(h.Node, byTicket(h, (*message.WriteRequest).GetTicket, (*tenure).stage))
+	transport.CommitOnePhase.Handle(h.Node, byTicket(h, (*message.WriteRequest).GetTicket, (*tenure).commitOnePhase))
+	transport.Release.Handle(h.Node, byTicket(h, (*message.ReleaseRequest).GetTicket, (*tenure).release))
+	transport.Sequence.Handle(h.Node, addressed(h, toCatalog[*message.SequenceRequest], (*tenure).nextValues))
+	transport.CatalogVersion.Handle(h.Node, addressed(h, toCatalog[*message.Nothing], (*tenure).catalogVersion))
+	transport.Commit.Handle(h.Node, addressed(h, recipient, (*tenure).receive))
+	transport.Unsettled.Handle(h.Node, addressed(h, (*message.TxnList).GetParticipant, (*tenure).unsettled))
+	transport.CatchUp.Handle(h.Node, h.disk.tellMissed)
+	return h
+}
+
+// Start lets the disk's unfinished commits go on. The site must be able to reach the others by now.
+func (h *Host) Start() { h.disk.resume() }
+
+// Close ends the tenure of the disk. Those of the groups end with Config.Groups.
+func (h *Host) Close() {
+	h.endDisk()
+	h.disk.close()
+}
+
+func (h *Host) add(name id.Participant, changed func()) *participant {
+	p := &participant{id: name, host: h, space: h.Store.Space(name), changed: changed}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.participants[name] = p
+	return p
+}
+
+// StartGroup starts the site's member of a Raft group. Log is nil for the site's store. Changed, if not nil, is
+// called after entries have been applied.
+func (h *Host) StartGroup(name id.Participant, sites []id.Site, log replication.LogStore, changed func()) error {
+	p := h.add(name, changed)
+	_, err := h.Groups.Start(replication.GroupConfig{ID: name, Sites: sites, Machine: p, Log: log, Lead: p.lead})
+	return err
+}
+
+func (h *Host) all() []*participant {
+	h.mu.RLock()
+	defer h.mu.RUnlock()
+	return slices.Collect(maps.Values(h.participants))
+}
+
+// tenures lists the participants that the site serves now.
+func (h *Host) tenures() (tenures []*tenure) {
+	for _, p := range h.all() {
+		if t := p.tenure.Load(); t != nil {
+			tenures = append(tenures, t)
+		}
+	}
+	return tenures
+}
+
+func (h *Host) notServing(name id.Participant) error {
+	failure := message.Fail(message.Cause_NOT_LEADER, "site %d does not serve %v", h.Node.Self(), name)
+	if group := h.Groups.Group(name); group != nil {
+		failure.Leader = uint32(group.Leader())
+	}
+	return failure
+}
+
+// addressed makes a handler that passes a request to the tenure of the participant that it names.
+func addressed[Request, Reply message.Message](
+	h *Host, address func(Request) uint32, serve func(*tenure, context.Context, Request) (Reply, error),
+) func(context.Context, id.Site, Request) (Reply, error) {
+	return func(ctx context.Context, _ id.Site, request Request) (none Reply, _ error) {
+		name := id.Participant(address(request))
+		h.mu.RLock()
+		p := h.participants[name]
+		h.mu.RUnlock()
+		if p != nil {
+			if t := p.tenure.Load(); t != nil && t.enter() {
+				defer t.work.Done()
+				return serve(t, ctx, request)
+			}
+		}
+		return none, h.notServing(name)
+	}
+}
+
+func byTicket[Request, Reply message.Message](
+	h *Host, ticket func(Request) *message.Ticket, serve func(*tenure, context.Context, Request) (Reply, error),
+) func(context.Context, id.Site, Request) (Reply, error) {
+	return addressed(h, func(request Request) uint32 { return ticket(request).GetParticipant() }, serve)
+}
+
+func toCatalog[Request message.Message](Request) uint32 { return uint32(id.Catalog) }
+
+func recipient(m *message.CommitMessage) uint32 {
+	if members := m.GetPlan().GetMembers(); int(m.To) < len(members) {
+		return members[m.To].Participant
+	}
+	return 0
+}

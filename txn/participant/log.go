@@ -1,0 +1,91 @@
+package participant
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/replication"
+)
+
+// A log is where a tenure makes things last.
+type log interface {
+	// Context ends with the tenure.
+	Context() context.Context
+	// Verify succeeds if nobody else has served the participant since the tenure began.
+	Verify() error
+	// write returns once the entry is applied and, if it is forced, durable. If it fails, the tenure is over and the
+	// entry may or may not have been written.
+	write(entry *message.Entry, forced bool) error
+	// flush makes all that has been written durable.
+	flush()
+}
+
+// These name the second argument of write.
+const (
+	forced   = true
+	unforced = false
+)
+
+// diskLog is the log of a site's own disk. An entry is applied at once, so the store's own log holds its effects.
+type diskLog struct {
+	participant *participant
+	alive       context.Context
+	// applying admits one batch at a time. Flushes are outside it, so that one serves many writers.
+	applying sync.Mutex
+}
+
+func (l *diskLog) Context() context.Context { return l.alive }
+
+func (l *diskLog) Verify() error { return nil }
+
+func (l *diskLog) write(entry *message.Entry, forced bool) error {
+	l.applying.Lock()
+	batch := l.participant.space.NewBatch()
+	l.participant.apply(batch, entry)
+	batch.Commit()
+	l.applying.Unlock()
+	if forced {
+		l.flush()
+	}
+	return nil
+}
+
+func (l *diskLog) flush() { l.participant.host.Store.Flush() }
+
+// groupLog is the log of a Raft group, in which nothing is applied before it is durable.
+type groupLog struct{ *replication.Leadership }
+
+func (l groupLog) write(entry *message.Entry, _ bool) error { return l.Append(message.Encode(entry)) }
+
+func (groupLog) flush() {}
+
+const (
+	handoverCheck = 250 * time.Millisecond
+	// drainTime is the longest that new transactions are held up for a handover, and drainRest the time between tries.
+	drainTime, drainRest = 200 * time.Millisecond, 2 * time.Second
+)
+
+// lead serves the group until the leadership ends, or until it can go to the preferred leader at no transaction's cost.
+func (p *participant) lead(leadership *replication.Leadership) {
+	t := newTenure(p, groupLog{leadership})
+	p.tenure.Store(t)
+	defer t.close()
+	defer p.tenure.Store(nil)
+	t.resume()
+
+	for pause := handoverCheck; ; {
+		select {
+		case <-time.After(pause):
+		case <-t.alive.Done():
+			return
+		}
+		if pause = handoverCheck; leadership.Misplaced() {
+			if t.drain(drainTime) {
+				return
+			}
+			pause = drainRest
+		}
+	}
+}

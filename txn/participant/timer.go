@@ -1,0 +1,71 @@
+package participant
+
+import (
+	"slices"
+	"time"
+
+	"github.com/plenumdb/plenum/commit"
+	"github.com/plenumdb/plenum/internal/id"
+)
+
+// How long a member waits for others that seem to be up. The times are generous, since a timeout can abort a
+// healthy transaction. A wait for a site that is down ends early instead.
+var waitTimes = map[commit.Wait]time.Duration{
+	commit.WaitVotes:    3 * time.Second,
+	commit.WaitDecision: 4 * time.Second,
+	commit.WaitReplies:  time.Second,
+}
+
+// firstLook is when a member first checks whether those it waits for are down. The time doubles with each timeout.
+const firstLook, lastLook = 50 * time.Millisecond, 800 * time.Millisecond
+
+func (r *run) setTimer(wait commit.Wait) {
+	limit := waitTimes[wait] + time.Duration(r.plan.PatienceNanos)
+	look := min(firstLook<<min(r.timeouts, 8), lastLook)
+	deadline := time.Now().Add(limit)
+
+	t := r.tenure
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	r.stopTimer()
+	armed := r.armed
+	r.timer = time.AfterFunc(look, func() {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		switch {
+		case r.armed != armed || t.closed:
+		case r.busy || time.Now().Before(deadline) && !r.hopelessLocked(wait):
+			r.timer.Reset(firstLook)
+		default:
+			r.postLocked(func() []commit.Effect {
+				r.timeouts++
+				return r.machine.Timeout()
+			})
+		}
+	})
+}
+
+// stopTimer needs the tenure's mutex.
+func (r *run) stopTimer() {
+	r.armed++
+	if r.timer != nil {
+		r.timer.Stop()
+	}
+}
+
+// hopelessLocked tells whether the wait depends on sites that are down.
+func (r *run) hopelessLocked(wait commit.Wait) bool {
+	down := func(member commit.Member) bool {
+		participant := id.Participant(r.plan.Members[member].Participant)
+		return !participant.IsGroup() && !r.tenure.host.Node.Up(participant.Site())
+	}
+	awaited := r.view.waitingFor
+	switch wait {
+	case commit.WaitVotes:
+		return slices.ContainsFunc(awaited, down)
+	case commit.WaitDecision:
+		return down(commit.Home) || slices.ContainsFunc(awaited, down)
+	default:
+		return len(awaited) > 0 && !slices.ContainsFunc(awaited, func(member commit.Member) bool { return !down(member) })
+	}
+}

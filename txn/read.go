@@ -1,0 +1,173 @@
+package txn
+
+import (
+	"bytes"
+	"context"
+	"slices"
+
+	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/internal/transport"
+)
+
+// Access says how a read is protected from writers.
+type Access uint8
+
+// The accesses.
+const (
+	// Shared locks the spans against writers, and reads the newest versions.
+	Shared Access = iota
+	// Exclusive locks them against all others.
+	Exclusive
+	// AsOfSnapshot takes no locks, and reads the transaction's snapshot.
+	AsOfSnapshot
+	// AtPresent is AsOfSnapshot, except that the read itself fixes the snapshot if there is none. That saves a
+	// round trip where the transaction reads from one participant only.
+	AtPresent
+)
+
+func (a Access) locks() bool { return a <= Exclusive }
+
+// Read says how to read.
+type Read struct {
+	Access  Access
+	Reverse bool
+	// OwnStatement shows the writes of the running statement too, and not only those of earlier ones.
+	OwnStatement bool
+	// Limit, if not 0, is the number of rows that the caller expects to take from a scan.
+	Limit int
+}
+
+// Get returns the values of keys of one fragment. That of an absent key is nil, and no other is.
+func (tx *Tx) Get(ctx context.Context, fragment *catalog.Fragment, keys [][]byte, read Read) ([][]byte, error) {
+	own := &tx.beforeStatement
+	if read.OwnStatement {
+		own = &tx.writes
+	}
+	var spans []*message.Span
+	for _, key := range keys {
+		if own.get(key) == nil {
+			spans = append(spans, message.Point(key))
+		}
+	}
+	slices.SortFunc(spans, func(a, b *message.Span) int { return bytes.Compare(a.Start, b.Start) })
+	spans = slices.CompactFunc(spans, func(a, b *message.Span) bool { return bytes.Equal(a.Start, b.Start) })
+
+	var stored []*message.Row
+	for p := (pager{tx: tx, fragment: fragment, access: read.Access, spans: spans}); len(p.spans) > 0; {
+		rows, _, err := p.next(ctx, len(p.spans))
+		if err != nil {
+			return nil, err
+		}
+		stored = append(stored, rows...)
+	}
+
+	values := make([][]byte, len(keys))
+	for i, key := range keys {
+		row := own.get(key)
+		if at, found := slices.BinarySearchFunc(stored, key, compareKey); found {
+			row = stored[at]
+		}
+		values[i] = valueOf(row)
+	}
+	return values, nil
+}
+
+func compareKey(row *message.Row, key []byte) int { return bytes.Compare(row.Key, key) }
+
+func valueOf(row *message.Row) []byte {
+	switch {
+	case row == nil || row.Deleted:
+		return nil
+	case row.Value == nil:
+		return []byte{}
+	default:
+		return row.Value
+	}
+}
+
+// A pager reads the stored rows of sorted, disjoint spans, a page at a time.
+type pager struct {
+	tx       *Tx
+	fragment *catalog.Fragment
+	access   Access
+	reverse  bool
+	// spans are what is left to read.
+	spans []*message.Span
+	// chooser is the participant that fixed the snapshot for these very spans, if one did.
+	chooser id.Participant
+}
+
+// next returns a page, which may hold tombstones, and the spans that it stands for.
+func (p *pager) next(ctx context.Context, limit int) (rows []*message.Row, covered []*message.Span, err error) {
+	var replies []*message.ReadReply
+	err = p.tx.follow(ctx, p.fragment, p.access, func(r route) (culprit id.Participant, err error) {
+		if p.access.locks() {
+			replies, culprit, err = p.readLocked(ctx, r, limit)
+		} else {
+			replies, culprit, err = p.readSnapshot(ctx, r, limit)
+		}
+		return culprit, err
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	if p.access == Exclusive {
+		p.tx.noteExclusive(p.spans)
+	}
+	rows, last := mergeCopies(replies, p.reverse)
+	covered, p.spans = splitSpans(p.spans, last, p.reverse)
+	return rows, covered, nil
+}
+
+func (p *pager) request(kind message.ReadKind, r route, limit int) *message.ReadRequest {
+	return &message.ReadRequest{
+		Claim: claim(p.fragment, p.spans, p.access), Kind: kind,
+		Reverse: p.reverse, Limit: uint32(limit), Tombstones: len(r.reads) > 1,
+	}
+}
+
+// ask completes a read request with its ticket, and sends it.
+func (p *pager) ask(ctx context.Context, participant id.Participant, request *message.ReadRequest) (reply *message.ReadReply, err error) {
+	kind := reading
+	if request.Kind == message.ReadKind_LOCKED {
+		kind = locking
+	}
+	err = p.tx.ask(ctx, participant, kind, func(site id.Site, ticket *message.Ticket) (_ uint64, err error) {
+		request.Ticket = ticket
+		reply, err = transport.Read.Call(ctx, p.tx.site.node, site, request)
+		return reply.GetGrant(), err
+	})
+	return reply, err
+}
+
+func (p *pager) readLocked(ctx context.Context, r route, limit int) (replies []*message.ReadReply, _ id.Participant, err error) {
+	began := p.tx.site.clock.Now()
+	visits := r.locks
+	if !slices.Contains(r.locks, r.reads[0]) {
+		visits = slices.Concat(r.locks, r.reads)
+	}
+	for _, participant := range visits {
+		request := p.request(message.ReadKind_LOCKED, r, limit)
+		if !slices.Contains(r.locks, participant) {
+			request.Kind = message.ReadKind_LOCKED_ELSEWHERE
+		} else if len(r.reads) > 1 {
+			request.Snapshot = uint64(began)
+		}
+		if slices.Contains(r.reads, participant) {
+			var reply *message.ReadReply
+			reply, err = p.ask(ctx, participant, request)
+			replies = append(replies, reply)
+		} else {
+			err = p.tx.lockAt(ctx, participant, request.Claim)
+		}
+		if message.CauseOf(err) == message.Cause_SNAPSHOT_TOO_OLD {
+			// During a long wait for a lock, tombstones went that the earlier replies may need.
+			return p.readLocked(ctx, r, limit)
+		} else if err != nil {
+			return nil, participant, err
+		}
+	}
+	return replies, 0, nil
+}

@@ -1,0 +1,113 @@
+package txn
+
+import (
+	"bytes"
+	"context"
+	"slices"
+
+	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/internal/transport"
+)
+
+// MaxWriteBytes limits the keys and values that one transaction writes.
+const MaxWriteBytes = 256 << 20
+
+// Put buffers a write, and keeps key and value. If the key is not locked yet, EndStatement or Commit will lock it.
+func (tx *Tx) Put(fragment *catalog.Fragment, key, value []byte) error {
+	return tx.write(fragment, &message.Row{Key: key, Value: value})
+}
+
+// Delete is Put for a deletion.
+func (tx *Tx) Delete(fragment *catalog.Fragment, key []byte) error {
+	return tx.write(fragment, &message.Row{Key: key, Deleted: true})
+}
+
+func (tx *Tx) write(fragment *catalog.Fragment, row *message.Row) error {
+	if err := tx.options.Commit.admits(fragment); err != nil {
+		return err
+	}
+	w := write{row.Key, row, fragment}
+	if tx.writes.bytes+w.size() > MaxWriteBytes {
+		return fail(TooLarge, "the transaction's writes exceed %d MiB; split it into smaller ones", MaxWriteBytes>>20)
+	}
+	tx.writes.put(fragment, row)
+	tx.written.Store(uint64(tx.writes.len()))
+	if !tx.holdsExclusive(row.Key) {
+		tx.unlocked = append(tx.unlocked, w)
+	}
+	return nil
+}
+
+func (tx *Tx) holdsExclusive(key []byte) bool {
+	tx.mu.Lock()
+	defer tx.mu.Unlock()
+	return tx.exclusive.Covers(message.Point(key))
+}
+
+func (tx *Tx) noteExclusive(spans []*message.Span) {
+	tx.mu.Lock()
+	defer tx.mu.Unlock()
+	for _, span := range spans {
+		tx.exclusive.Add(span)
+	}
+}
+
+// EndStatement locks the keys that were written without a lock, with one request for each fragment.
+func (tx *Tx) EndStatement(ctx context.Context) error {
+	for _, missing := range tx.missingLocks() {
+		if err := tx.lock(ctx, missing.fragment, missing.spans, Exclusive); err != nil {
+			return err
+		}
+	}
+	tx.unlocked = nil
+	return nil
+}
+
+type fragmentSpans struct {
+	fragment *catalog.Fragment
+	spans    []*message.Span
+}
+
+// missingLocks lists the written keys that are not locked, in order.
+func (tx *Tx) missingLocks() (missing []fragmentSpans) {
+	tx.unlocked = slices.DeleteFunc(tx.unlocked, func(w write) bool { return tx.writes.get(w.key) == nil || tx.holdsExclusive(w.key) })
+	slices.SortFunc(tx.unlocked, func(a, b write) int { return bytes.Compare(a.key, b.key) })
+	tx.unlocked = slices.CompactFunc(tx.unlocked, func(a, b write) bool { return bytes.Equal(a.key, b.key) })
+	for _, w := range tx.unlocked {
+		if len(missing) == 0 || missing[len(missing)-1].fragment.ID != w.fragment.ID {
+			missing = append(missing, fragmentSpans{fragment: w.fragment})
+		}
+		last := &missing[len(missing)-1]
+		last.spans = append(last.spans, message.Point(w.key))
+	}
+	return missing
+}
+
+func claim(fragment *catalog.Fragment, spans []*message.Span, access Access) *message.Claim {
+	return &message.Claim{Fragment: uint32(fragment.ID), SchemaVersion: fragment.Version, Spans: spans, Exclusive: access == Exclusive}
+}
+
+// lock locks spans without reading them. With no spans it locks the fragment's schema.
+func (tx *Tx) lock(ctx context.Context, fragment *catalog.Fragment, spans []*message.Span, access Access) error {
+	err := tx.follow(ctx, fragment, access, func(r route) (id.Participant, error) {
+		for _, participant := range r.locks {
+			if err := tx.lockAt(ctx, participant, claim(fragment, spans, access)); err != nil {
+				return participant, err
+			}
+		}
+		return 0, nil
+	})
+	if err == nil && access == Exclusive {
+		tx.noteExclusive(spans)
+	}
+	return err
+}
+
+func (tx *Tx) lockAt(ctx context.Context, participant id.Participant, claim *message.Claim) error {
+	return tx.ask(ctx, participant, locking, func(site id.Site, ticket *message.Ticket) (uint64, error) {
+		reply, err := transport.Lock.Call(ctx, tx.site.node, site, &message.LockRequest{Ticket: ticket, Claims: []*message.Claim{claim}})
+		return reply.GetGrant(), err
+	})
+}
