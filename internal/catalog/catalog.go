@@ -25,6 +25,8 @@ type Catalog struct {
 	Databases map[string]*Database
 	// Tables are found by TableKey.
 	Tables map[string]*Table
+	// Views are found by TableKey.
+	Views map[string]*View
 	// Settings are the cluster-wide variables that have been set, by name.
 	Settings map[string]*Setting
 
@@ -78,6 +80,7 @@ func (c *Catalog) sections() map[string]section {
 		"group":    entries[Group]{&c.Groups},
 		"database": entries[Database]{&c.Databases},
 		"table":    entries[Table]{&c.Tables},
+		"view":     entries[View]{&c.Views},
 		"setting":  entries[Setting]{&c.Settings},
 	}
 }

@@ -1,0 +1,219 @@
+package planner
+
+import (
+	"bytes"
+	"container/heap"
+	"context"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/dolthub/go-mysql-server/sql"
+
+	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/storage/codec"
+	"github.com/plenumdb/plenum/txn"
+)
+
+// The rows behind an index's entries are fetched in batches that grow, so that a reader who stops early has
+// locked little.
+const (
+	firstBatch = 32
+	lastBatch  = 1024
+)
+
+// Rows returns a plan's rows in the order of its index. It holds nothing that needs closing.
+type Rows struct {
+	plan *Plan
+	tx   *txn.Tx
+	read txn.Read
+
+	started bool
+	merge   merge
+	// fetched are encoded rows that have not been returned yet.
+	fetched [][]byte
+	batch   int
+}
+
+// Open prepares to read. Nothing is read before the first call of Next.
+func (p *Plan) Open(tx *txn.Tx, access txn.Access) *Rows {
+	r := &Rows{plan: p, tx: tx, batch: firstBatch, read: txn.Read{Access: access, Reverse: p.query.Reverse, Limit: p.query.Limit}}
+	if p.query.Limit > 0 {
+		r.batch = min(p.query.Limit, lastBatch)
+	}
+	r.merge.reverse = p.query.Reverse
+	return r
+}
+
+// Next returns the next row, or io.EOF.
+func (r *Rows) Next(ctx context.Context) (sql.Row, error) {
+	if !r.started {
+		r.started = true
+		if err := r.start(ctx); err != nil {
+			return nil, err
+		}
+	}
+	if len(r.fetched) == 0 && r.plan.direct() {
+		cursor, err := r.merge.next(ctx)
+		if err != nil {
+			return nil, err
+		}
+		return r.decode(cursor.Value())
+	}
+	if len(r.fetched) == 0 {
+		if err := r.fetch(ctx); err != nil {
+			return nil, err
+		}
+	}
+	next := r.fetched[0]
+	r.fetched = r.fetched[1:]
+	return r.decode(next)
+}
+
+func (r *Rows) decode(encoded []byte) (sql.Row, error) {
+	row, err := r.plan.Table.row.Decode(encoded, r.plan.query.Columns)
+	if err != nil {
+		return nil, fmt.Errorf("a row of table %s: %w", r.plan.Table.Name, err)
+	}
+	return row, nil
+}
+
+func (r *Rows) start(ctx context.Context) error {
+	sources := r.plan.sources()
+	if len(sources) == 1 && r.plan.direct() && r.plan.Single() {
+		found, err := r.tx.Get(ctx, sources[0].fragment, [][]byte{sources[0].spans[0].Start}, r.read)
+		if err == nil && found[0] != nil {
+			r.fetched = found
+		}
+		return err
+	}
+	cursors := make([]*txn.Cursor, len(sources))
+	for i, s := range sources {
+		cursors[i] = r.tx.Scan(s.fragment, s.spans, r.read)
+	}
+	err := forEach(ctx, len(cursors), r.read.Access, func(ctx context.Context, i int) error { return cursors[i].Fetch(ctx) })
+	if err != nil {
+		return err
+	}
+	return r.merge.start(ctx, cursors)
+}
+
+// fetch reads the rows of the next batch of entries, or returns io.EOF.
+func (r *Rows) fetch(ctx context.Context) error {
+	var wanted []address
+	for len(wanted) < r.batch {
+		cursor, err := r.merge.next(ctx)
+		if err == io.EOF && len(wanted) > 0 {
+			break
+		}
+		if err != nil {
+			return err
+		}
+		partition, primary, err := r.plan.Table.follow(r.plan.Index, cursor.Key(), cursor.Value())
+		if err != nil {
+			return err
+		}
+		if _, allowed := slices.BinarySearch(r.plan.Partitions, partition); allowed {
+			wanted = append(wanted, r.plan.Table.rowAddress(partition, primary))
+		}
+	}
+	r.batch = min(4*r.batch, lastBatch)
+	var err error
+	if r.fetched, err = getAll(ctx, r.tx, wanted, txn.Read{Access: r.read.Access}); err != nil {
+		return err
+	}
+	if slices.ContainsFunc(r.fetched, func(row []byte) bool { return row == nil }) {
+		return r.plan.Table.danglingEntry(r.plan.Index)
+	}
+	return nil
+}
+
+// danglingEntry reports an entry without a row. The entry's lock prevents that unless it was lost in a failover.
+func (t *Table) danglingEntry(index *Index) error {
+	return &txn.Error{Kind: txn.Retry, Text: fmt.Sprintf("a row of table %s vanished after its entry in index %s was read", t.Name, index.Name)}
+}
+
+// follow returns the partition and the encoded primary key of the row that an index entry stands for.
+func (t *Table) follow(index *Index, key, value []byte) (partition int, primary []byte, err error) {
+	fragment := catalog.FragmentOf(key)
+	switch {
+	case index.global() && len(value) < catalog.PrefixLength:
+		err = codec.ErrCorrupt
+	case index.global():
+		fragment, primary = id.Fragment(binary.BigEndian.Uint32(value)), value[catalog.PrefixLength:]
+	case index.Unique:
+		primary = value
+	default:
+		primary = keyValues(key)
+		for i := 0; i < len(index.Columns) && err == nil; i++ {
+			primary, err = t.Codecs[index.Columns[i]].SkipKey(primary)
+		}
+	}
+	partition, known := t.partitionOf[fragment]
+	if err != nil || !known {
+		return 0, nil, fmt.Errorf("an entry of index %s of table %s: %w", index.Name, t.Name, codec.ErrCorrupt)
+	}
+	return partition, primary, nil
+}
+
+// A merge interleaves cursors by what follows the fragment's prefix in their keys. It is a heap of those that
+// stand on a key.
+type merge struct {
+	cursors []*txn.Cursor
+	reverse bool
+	// taken holds if the first cursor's key has been returned. It moves on only when another key is asked for,
+	// since moving may lock a further page.
+	taken bool
+}
+
+func (m *merge) start(ctx context.Context, cursors []*txn.Cursor) error {
+	for _, cursor := range cursors {
+		more, err := cursor.Next(ctx)
+		if err != nil {
+			return err
+		}
+		if more {
+			m.cursors = append(m.cursors, cursor)
+		}
+	}
+	heap.Init(m)
+	return nil
+}
+
+// next returns the cursor that stands on the next key, or io.EOF.
+func (m *merge) next(ctx context.Context) (*txn.Cursor, error) {
+	if m.taken {
+		more, err := m.cursors[0].Next(ctx)
+		switch {
+		case err != nil:
+			return nil, err
+		case more:
+			heap.Fix(m, 0)
+		default:
+			heap.Pop(m)
+		}
+	}
+	if m.taken = len(m.cursors) > 0; !m.taken {
+		return nil, io.EOF
+	}
+	return m.cursors[0], nil
+}
+
+func (m *merge) Len() int { return len(m.cursors) }
+
+func (m *merge) Less(i, j int) bool {
+	order := bytes.Compare(m.cursors[i].Key()[catalog.PrefixLength:], m.cursors[j].Key()[catalog.PrefixLength:])
+	return order != 0 && order < 0 != m.reverse
+}
+
+func (m *merge) Swap(i, j int) { m.cursors[i], m.cursors[j] = m.cursors[j], m.cursors[i] }
+
+func (m *merge) Push(cursor any) { m.cursors = append(m.cursors, cursor.(*txn.Cursor)) }
+
+func (m *merge) Pop() any {
+	last := m.cursors[len(m.cursors)-1]
+	m.cursors = m.cursors[:len(m.cursors)-1]
+	return last
+}

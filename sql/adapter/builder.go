@@ -1,0 +1,152 @@
+package adapter
+
+import (
+	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/expression"
+	"github.com/dolthub/go-mysql-server/sql/plan"
+	"github.com/dolthub/go-mysql-server/sql/rowexec"
+	"github.com/dolthub/go-mysql-server/sql/types"
+
+	"github.com/plenumdb/plenum/planner"
+)
+
+// The builder sees every node of a running plan before the library does, parents before their children.
+type builder struct{ library *rowexec.BaseBuilder }
+
+var one = expression.NewLiteral(int64(1), types.Int64)
+
+// Build returns no iterator for the nodes that it leaves to the library.
+func (b builder) Build(ctx *gms.Context, node gms.Node, row gms.Row) (gms.RowIter, error) {
+	r := sessionOf(ctx).run
+	switch n := node.(type) {
+	case *plan.DescribeQuery:
+		return b.explain(ctx, n)
+	case *plan.ShowTableStatus:
+		return showTableStatus(ctx, n, row)
+	case *plan.ShowColumns:
+		return showColumns(ctx, n, row)
+	case *plan.Distinct:
+		return b.distinct(ctx, n, row)
+	case *plan.SetOp:
+		return b.setOperation(ctx, n, row)
+	}
+	if r.pending == nil {
+		r.pending = match(node)
+	}
+	pending := r.pending
+	switch {
+	case pending == nil:
+	case node == pending.leaf:
+		r.pending = nil
+		return r.openRead(ctx, pending, row)
+	case node == pending.sorter:
+		if pending.choose(ctx, planner.Condition{}); pending.chosen.Ordered {
+			return b.withoutSorting(ctx, pending, row)
+		}
+	}
+	return nil, nil
+}
+
+func (b builder) withoutSorting(ctx *gms.Context, sorted *read, row gms.Row) (gms.RowIter, error) {
+	rest := sorted.sorter.Children()[0]
+	switch n := sorted.sorter.(type) {
+	case *plan.TopN:
+		rest = plan.NewLimit(n.Limit, rest)
+	case *plan.GroupBy:
+		rest = plan.NewGroupBy(n.SelectDeps, nil, plan.NewLimit(one, rest))
+	}
+	return b.library.Build(ctx, rest, row)
+}
+
+func (r *run) openRead(ctx *gms.Context, opened *read, row gms.Row) (gms.RowIter, error) {
+	rows := &tableRows{run: r, table: opened.table}
+	var joined planner.Condition
+	if indexed, ok := opened.leaf.(*plan.IndexedTableAccess); ok && !indexed.IsStatic() {
+		lookup, possible, err := indexed.GetLookup(ctx, row)
+		if err != nil || !possible {
+			return gms.RowsToRowIter(), err
+		}
+		joined, rows.keys = lookupCondition(opened.table.definition, lookup, indexed.NullMask())
+	}
+	if opened.chosen == nil {
+		opened.choose(ctx, joined)
+	}
+	access, err := r.access(ctx, opened.table, opened.chosen)
+	if err != nil {
+		return nil, err
+	}
+	rows.rows = opened.chosen.Open(r.Tx, access)
+	return rows, nil
+}
+
+// A joinKey is a value that a join looks for in the column at a position.
+type joinKey struct {
+	column int
+	value  any
+}
+
+func lookupCondition(d *definition, lookup gms.IndexLookup, matchesNull []bool) (condition planner.Condition, keys []joinKey) {
+	columns, bounds := lookup.Index.(*index).key.Columns, lookup.Ranges.(gms.MySQLRangeCollection)[0]
+	for part, nullSafe := range matchesNull {
+		key := joinKey{column: columns[part]}
+		if below, ok := bounds[part].LowerBound.(gms.Below); ok {
+			key.value = below.Key
+		}
+		if keys = append(keys, key); key.value == nil && nullSafe {
+			condition = planner.And(condition, planner.IsNull(key.column))
+		} else {
+			condition = planner.And(condition, d.Compare(key.column, planner.Equal, key.value))
+		}
+	}
+	return condition, keys
+}
+
+// tableRows returns the rows of one read.
+type tableRows struct {
+	run   *run
+	table *table
+	rows  *planner.Rows
+	// keys are checked here because a plan may return too much, and a join that looks rows up has no filter left.
+	keys []joinKey
+}
+
+func (t *tableRows) Next(ctx *gms.Context) (gms.Row, error) {
+	for {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		row, err := t.rows.Next(ctx)
+		if err != nil {
+			return nil, t.run.note(err)
+		}
+		if wanted, err := t.hasKeys(ctx, row); err != nil || wanted {
+			return t.project(row), err
+		}
+	}
+}
+
+func (t *tableRows) hasKeys(ctx *gms.Context, row gms.Row) (bool, error) {
+	for _, key := range t.keys {
+		if t.table.needed != nil && !t.table.needed[key.column] {
+			return false, errUnplannedRead
+		}
+		order, err := lookupType(t.table.definition.Codecs[key.column].Type).Compare(ctx, row[key.column], key.value)
+		if err != nil || order != 0 {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+func (t *tableRows) project(row gms.Row) gms.Row {
+	if t.table.positions == nil {
+		return row
+	}
+	projected := make(gms.Row, len(t.table.positions))
+	for field, position := range t.table.positions {
+		projected[field] = row[position]
+	}
+	return projected
+}
+
+func (*tableRows) Close(*gms.Context) error { return nil }

@@ -1,0 +1,132 @@
+package adapter
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	gms "github.com/dolthub/go-mysql-server/sql"
+
+	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/sql/sqlerror"
+)
+
+// The provider finds databases in the catalog that the session's statement was compiled under.
+type provider struct{ engine *Engine }
+
+var _ gms.FunctionProvider = provider{}
+
+func (p provider) Database(ctx *gms.Context, name string) (gms.Database, error) {
+	if strings.EqualFold(name, p.engine.system.Name()) {
+		return p.engine.system, nil
+	}
+	plan := sessionOf(ctx).plan
+	found := plan.catalog.Databases[strings.ToLower(name)]
+	if found == nil {
+		return nil, gms.ErrDatabaseNotFound.New(name)
+	}
+	return &database{found, plan}, nil
+}
+
+func (p provider) HasDatabase(ctx *gms.Context, name string) bool {
+	_, err := p.Database(ctx, name)
+	return err == nil
+}
+
+func (p provider) AllDatabases(ctx *gms.Context) []gms.Database {
+	plan := sessionOf(ctx).plan
+	all := []gms.Database{p.engine.system}
+	for _, key := range slices.Sorted(maps.Keys(plan.catalog.Databases)) {
+		all = append(all, &database{plan.catalog.Databases[key], plan})
+	}
+	return all
+}
+
+// refusedFunctions would read the server's files, or take locks that other sites do not see.
+var refusedFunctions = []string{"load_file", "get_lock", "release_lock", "release_all_locks", "is_free_lock", "is_used_lock"}
+
+// Function is asked before the library's own functions.
+func (provider) Function(_ *gms.Context, _, name string) (gms.Function, bool) {
+	if !slices.Contains(refusedFunctions, strings.ToLower(name)) {
+		return nil, false
+	}
+	return gms.FunctionN{Name: name, Fn: func(*gms.Context, ...gms.Expression) (gms.Expression, error) {
+		return nil, sqlerror.Unsupported(strings.ToUpper(name) + "()")
+	}}, true
+}
+
+type database struct {
+	stored *catalog.Database
+	plan   *Plan
+}
+
+var (
+	_ gms.ViewDatabase     = (*database)(nil)
+	_ gms.CollatedDatabase = (*database)(nil)
+)
+
+func (d *database) Name() string { return d.stored.Name }
+
+func (d *database) GetTableInsensitive(_ *gms.Context, name string) (gms.Table, bool, error) {
+	stored := d.plan.catalog.Tables[catalog.TableKey(d.stored.Name, name)]
+	if stored == nil {
+		return nil, false, nil
+	}
+	t, err := d.plan.refer(stored)
+	return t, err == nil, err
+}
+
+func (d *database) GetTableNames(*gms.Context) ([]string, error) {
+	var names []string
+	for _, t := range d.plan.catalog.Tables {
+		if t.Database == d.stored.Name {
+			names = append(names, t.Name)
+		}
+	}
+	slices.Sort(names)
+	return names, nil
+}
+
+func (d *database) GetCollation(*gms.Context) gms.CollationID {
+	// The name was parsed before it was stored.
+	collation, _ := gms.ParseCollation("", d.stored.Collation, false)
+	return collation
+}
+
+func (d *database) GetViewDefinition(_ *gms.Context, name string) (gms.ViewDefinition, bool, error) {
+	view := d.plan.catalog.Views[catalog.TableKey(d.stored.Name, name)]
+	if view == nil {
+		return gms.ViewDefinition{}, false, nil
+	}
+	// The library would follow views that name each other until the stack overflows.
+	if d.plan.views++; d.plan.views > maxViews {
+		return gms.ViewDefinition{}, false, sqlerror.New(sqlerror.ViewRecursion,
+			"View '%s' contains view recursion, or the statement uses more than %d views", view.Name, maxViews)
+	}
+	return describeView(view), true, nil
+}
+
+const maxViews = 1000
+
+func (d *database) AllViews(*gms.Context) ([]gms.ViewDefinition, error) {
+	var views []gms.ViewDefinition
+	for _, key := range slices.Sorted(maps.Keys(d.plan.catalog.Views)) {
+		if view := d.plan.catalog.Views[key]; view.Database == d.stored.Name {
+			views = append(views, describeView(view))
+		}
+	}
+	return views, nil
+}
+
+func describeView(view *catalog.View) gms.ViewDefinition {
+	return gms.ViewDefinition{Name: view.Name, TextDefinition: view.Query, CreateViewStatement: view.Statement, SqlMode: view.SQLMode}
+}
+
+// errSchemaChange answers the methods that come with the interfaces for reading. Package ddl changes the catalog.
+var errSchemaChange = sqlerror.Unsupported("a schema change in this place")
+
+func (*database) SetCollation(*gms.Context, gms.CollationID) error { return errSchemaChange }
+
+func (*database) CreateView(_ *gms.Context, _, _, _ string) error { return errSchemaChange }
+
+func (*database) DropView(*gms.Context, string) error { return errSchemaChange }

@@ -1,0 +1,67 @@
+// Package adapter runs queries and changes of rows through go-mysql-server, on the tables of the catalog.
+//
+// The library binds names, orders joins and evaluates expressions. How one table is read is decided here, and only
+// when the plan runs: the filter, sort and limit above the table become a planner.Query, with the values that
+// parameters and outer rows have at that moment. The filter is always applied again to the rows that come back.
+// A plan therefore holds no keys, and a simple one can be run again with other parameters.
+//
+// The library is never told of transactions. The caller hands one to Plan.Run, and ends it.
+package adapter
+
+import (
+	"slices"
+	"sync"
+
+	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/analyzer"
+	"github.com/dolthub/go-mysql-server/sql/expression/function"
+
+	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/txn"
+)
+
+// Engine compiles the statements of one site.
+type Engine struct {
+	site     *txn.Site
+	analyzer *analyzer.Analyzer
+	// system is the plenum database.
+	system gms.Database
+
+	mutex sync.RWMutex
+	// definitions is guarded by mutex.
+	definitions map[*catalog.Table]*definition
+}
+
+// replacedRules are the library's rules that choose an index for its order, which a read does better when it runs.
+// The second also turns MAX over an empty table into no row instead of NULL.
+var replacedRules = []string{"replaceIdxSort", "replaceAgg"}
+
+// NewEngine returns the engine for a site's tables and for its database of system tables.
+func NewEngine(site *txn.Site, system gms.Database) (*Engine, error) {
+	e := &Engine{site: site, system: system, definitions: map[*catalog.Table]*definition{}}
+	e.analyzer = analyzer.NewDefault(provider{e})
+	for _, batch := range e.analyzer.Batches {
+		batch.Rules = slices.DeleteFunc(slices.Clone(batch.Rules), func(rule analyzer.Rule) bool {
+			return slices.Contains(replacedRules, rule.Id.String())
+		})
+	}
+	e.analyzer.ExecBuilder.PriorityBuilder = builder{e.analyzer.ExecBuilder}
+	ctx := gms.NewEmptyContext()
+	e.analyzer.Catalog.RegisterFunction(ctx, gms.FunctionN{Name: "version", Fn: function.NewVersion("")})
+	return e, extendInformationSchema(ctx, e.analyzer.Catalog.InfoSchema)
+}
+
+// Session is the part of a client's session that the library's calls find through their context. The context's
+// session must be this, or embed it.
+type Session struct {
+	*gms.BaseSession
+	// plan is being compiled, or is running.
+	plan *Plan
+	run  *run
+}
+
+func (s *Session) adapted() *Session { return s }
+
+func sessionOf(ctx *gms.Context) *Session {
+	return ctx.Session.(interface{ adapted() *Session }).adapted()
+}

@@ -1,0 +1,151 @@
+package adapter
+
+import (
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+
+	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/information_schema"
+	"github.com/dolthub/go-mysql-server/sql/plan"
+	"github.com/dolthub/go-mysql-server/sql/rowexec"
+
+	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/sql/schema"
+)
+
+type reader = func(*gms.Context, gms.Catalog) (gms.RowIter, error)
+
+// extendInformationSchema teaches the library's tables about engines and partitions.
+func extendInformationSchema(ctx *gms.Context, database gms.Database) error {
+	for name, extend := range map[string]func(gms.Schema, reader) reader{
+		information_schema.EnginesTableName:    func(gms.Schema, reader) reader { return readEngines },
+		information_schema.TablesTableName:     extendTables,
+		information_schema.PartitionsTableName: extendPartitions,
+	} {
+		found, _, err := database.GetTableInsensitive(ctx, name)
+		t, ok := found.(*information_schema.InformationSchemaTable)
+		if !ok {
+			return fmt.Errorf("information_schema.%s is a %T: %w", name, found, err)
+		}
+		t.Reader = extend(t.TableSchema, t.Reader)
+	}
+	return nil
+}
+
+func readEngines(ctx *gms.Context, _ gms.Catalog) (gms.RowIter, error) {
+	preferred, err := ctx.GetSessionVariable(ctx, "default_storage_engine")
+	if err != nil {
+		return nil, err
+	}
+	var rows []gms.Row
+	add := func(name, comment string) {
+		support := "YES"
+		if name == preferred {
+			support = "DEFAULT"
+		}
+		rows = append(rows, gms.Row{name, support, comment, "YES", "NO", "YES"})
+	}
+	for _, engine := range schema.Engines {
+		add(string(engine.Name), engine.Comment)
+	}
+	for _, alias := range schema.RaftAliases {
+		add(alias, "Another name for "+string(catalog.Raft))
+	}
+	return gms.RowsToRowIter(rows...), nil
+}
+
+func extendTables(columns gms.Schema, original reader) reader {
+	database, name, engine := columns.IndexOfColName("table_schema"), columns.IndexOfColName("table_name"), columns.IndexOfColName("engine")
+	return func(ctx *gms.Context, library gms.Catalog) (gms.RowIter, error) {
+		rows, err := original(ctx, library)
+		if err != nil {
+			return nil, err
+		}
+		return withEngines(ctx, rows, engine, func(row gms.Row) string {
+			return catalog.TableKey(fmt.Sprint(row[database]), fmt.Sprint(row[name]))
+		})
+	}
+}
+
+// stock builds a node as the library alone would.
+var stock = rowexec.NewBuilder(nil, gms.EngineOverrides{})
+
+// showColumns takes the collation out of the Type column, where the library puts any but its own default.
+func showColumns(ctx *gms.Context, show *plan.ShowColumns, row gms.Row) (gms.RowIter, error) {
+	source, err := stock.Build(ctx, show, row)
+	if err != nil {
+		return nil, err
+	}
+	rows, err := gms.RowIterToRows(ctx, source)
+	for _, row := range rows {
+		row[1] = collationSuffix.ReplaceAllString(fmt.Sprint(row[1]), "")
+	}
+	return gms.RowsToRowIter(rows...), err
+}
+
+var collationSuffix = regexp.MustCompile(`( CHARACTER SET \w+)?( COLLATE \w+)?$`)
+
+func showTableStatus(ctx *gms.Context, show *plan.ShowTableStatus, row gms.Row) (gms.RowIter, error) {
+	rows, err := stock.Build(ctx, show, row)
+	if err != nil {
+		return nil, err
+	}
+	return withEngines(ctx, rows, show.Schema(ctx).IndexOfColName("engine"), func(row gms.Row) string {
+		return catalog.TableKey(show.Database().Name(), fmt.Sprint(row[0]))
+	})
+}
+
+// withEngines corrects a column in which the library calls every table InnoDB.
+func withEngines(ctx *gms.Context, source gms.RowIter, column int, keyOf func(gms.Row) string) (gms.RowIter, error) {
+	rows, err := gms.RowIterToRows(ctx, source)
+	for _, row := range rows {
+		row[column] = nil
+		if stored := sessionOf(ctx).plan.catalog.Tables[keyOf(row)]; stored != nil {
+			row[column] = string(stored.Engine)
+		}
+	}
+	return gms.RowsToRowIter(rows...), err
+}
+
+func extendPartitions(columns gms.Schema, _ reader) reader {
+	return func(ctx *gms.Context, _ gms.Catalog) (gms.RowIter, error) {
+		var rows []gms.Row
+		tables := sessionOf(ctx).plan.catalog.Tables
+		for _, key := range slices.Sorted(maps.Keys(tables)) {
+			for position := range tables[key].Fragments {
+				rows = append(rows, describePartition(columns, tables[key], position))
+			}
+		}
+		return gms.RowsToRowIter(rows...), nil
+	}
+}
+
+func describePartition(columns gms.Schema, stored *catalog.Table, position int) gms.Row {
+	row := make(gms.Row, len(columns))
+	set := func(column, value string) { row[columns.IndexOfColName(column)] = value }
+	set("table_catalog", "def")
+	set("table_schema", stored.Database)
+	set("table_name", stored.Name)
+	clause := stored.Partitioning
+	if clause == nil {
+		return row
+	}
+	method, partition := string(clause.Method), clause.Partitions[position]
+	if clause.Linear {
+		method = "LINEAR " + method
+	} else if clause.Expression == "" && clause.Method != catalog.ByKey {
+		method += " COLUMNS"
+	}
+	row[columns.IndexOfColName("partition_ordinal_position")] = uint32(position + 1)
+	set("partition_name", partition.Name)
+	set("partition_method", method)
+	set("partition_expression", clause.Expression+strings.Join(clause.Columns, ","))
+	set("partition_comment", partition.Comment)
+	if partition.Values != nil {
+		set("partition_description", strings.Join(slices.Concat(partition.Values...), ","))
+	}
+	return row
+}

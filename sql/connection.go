@@ -1,0 +1,134 @@
+package sql
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/mysql"
+)
+
+// A connection is what other goroutines may see of a client: enough to list its statement, and to interrupt it.
+type connection struct {
+	wire *mysql.Conn
+	// session belongs to whoever holds busy. It is nil until the client has logged in.
+	session *session
+	// busy is held during a command. Vitess runs a cursor's statement on a goroutine of its own, and lets the client
+	// send other commands meanwhile.
+	busy sync.Mutex
+	// counted holds if the server waits for the connection when it closes.
+	counted bool
+	// patience starts the watch for a client that hangs up during a statement.
+	patience *time.Timer
+
+	// mutex guards the rest.
+	mutex sync.Mutex
+	// interrupt is nil between commands.
+	interrupt           context.CancelFunc
+	statement, database string
+	since               time.Time
+	// watchable holds while nobody else reads from the client. endWatch is not nil while the watch does.
+	watchable bool
+	endWatch  func()
+}
+
+// watchAfter spares short statements the cost of a watch.
+const watchAfter = 50 * time.Millisecond
+
+func newConnection(wire *mysql.Conn) *connection {
+	c := &connection{wire: wire, since: time.Now()}
+	c.patience = time.AfterFunc(time.Hour, c.watch)
+	c.patience.Stop()
+	return c
+}
+
+// begin returns the context of a command.
+func (c *connection) begin(life context.Context, statement string) context.Context {
+	ctx, interrupt := context.WithCancel(life)
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	c.interrupt, c.statement, c.since, c.watchable = interrupt, statement, time.Now(), true
+	c.patience.Reset(watchAfter)
+	return ctx
+}
+
+func (c *connection) finish(database string) {
+	c.stopWatching()
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	c.interrupt()
+	c.interrupt, c.statement, c.database = nil, "", database
+}
+
+// watch interrupts the statement if the client hangs up, so that its locks are not kept through a wait for others.
+func (c *connection) watch() {
+	ctx, cancel := context.WithCancel(context.Background())
+	defer cancel()
+	ended := make(chan struct{})
+	defer close(ended)
+	c.mutex.Lock()
+	interrupt, wanted := c.interrupt, c.watchable && c.endWatch == nil
+	if wanted {
+		c.endWatch = func() {
+			cancel()
+			<-ended
+		}
+	}
+	c.mutex.Unlock()
+	if !wanted {
+		return
+	}
+	if err := c.wire.WaitForClientActivity(ctx); err != nil && !errors.Is(err, mysql.ErrClientWroteWhileBusy) {
+		interrupt()
+	}
+}
+
+func (c *connection) stopWatching() {
+	c.patience.Stop()
+	c.mutex.Lock()
+	end := c.endWatch
+	c.watchable, c.endWatch = false, nil
+	c.mutex.Unlock()
+	if end != nil {
+		end()
+	}
+}
+
+// kill interrupts the statement that runs, if any.
+func (c *connection) kill() {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	if c.interrupt != nil {
+		c.interrupt()
+	}
+}
+
+// processList shows the site's connections to SHOW PROCESSLIST and information_schema.
+type processList struct {
+	gms.EmptyProcessList
+	server *Server
+}
+
+func (l processList) Processes() []gms.Process {
+	l.server.mutex.Lock()
+	defer l.server.mutex.Unlock()
+	var processes []gms.Process
+	for number, c := range l.server.connections {
+		c.mutex.Lock()
+		process := gms.Process{
+			Connection: number, User: rootUser, Host: c.wire.RemoteAddr().String(), Database: c.database,
+			Command: gms.ProcessCommandSleep, Query: c.statement, StartedAt: c.since,
+		}
+		if c.interrupt != nil {
+			process.Command = gms.ProcessCommandQuery
+		}
+		c.mutex.Unlock()
+		processes = append(processes, process)
+	}
+	slices.SortFunc(processes, func(a, b gms.Process) int { return cmp.Compare(a.Connection, b.Connection) })
+	return processes
+}

@@ -1,0 +1,186 @@
+package ddl
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/vt/sqlparser"
+
+	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/planner"
+	"github.com/plenumdb/plenum/sql/adapter"
+	"github.com/plenumdb/plenum/sql/schema"
+	"github.com/plenumdb/plenum/txn"
+)
+
+func (c *change) createTable(tree *sqlparser.DDL) error {
+	p, err := c.findRoom(tree.Table)
+	if err != nil {
+		return err
+	}
+	if p.taken() {
+		return c.excuse(tree.IfNotExists, alreadyExists(p))
+	}
+	request := schema.Request{
+		Database: p.database, Name: p.name, Engine: c.DefaultEngine, Spec: tree.TableSpec, Partitioning: c.statement.Partitioning,
+	}
+	if tree.OptSelect != nil {
+		query, err := c.compilePart(tree.OptSelect.Select)
+		if err != nil {
+			return err
+		}
+		request.Selected = query.Columns
+	}
+	draft, err := c.define(request, tree.OptLike)
+	if err != nil {
+		return err
+	}
+	if err := c.checkExpressions(draft.Table); err != nil {
+		return err
+	}
+	if err := c.place(draft); err != nil {
+		return err
+	}
+	if c.next.Tables[p.key] = draft.Table; tree.OptSelect == nil {
+		return nil
+	}
+	return c.fillFrom(tree, request.Selected)
+}
+
+func (c *change) define(request schema.Request, like *sqlparser.OptLike) (*schema.Draft, error) {
+	if like == nil {
+		return schema.Create(request)
+	}
+	model, err := c.findTable(like.LikeTables[0])
+	if err != nil {
+		return nil, err
+	}
+	return schema.Like(model.table, request.Database, request.Name)
+}
+
+// compilePart compiles, under the draft, a tree that is made of parts of the client's statement.
+func (c *change) compilePart(tree sqlparser.Statement) (*adapter.Plan, error) {
+	part := *c.statement
+	part.Tree = tree
+	return c.Engine.Compile(c.ctx, adapter.Request{Catalog: c.next, Statement: &part, Arguments: c.arguments})
+}
+
+func (c *change) fillFrom(tree *sqlparser.DDL, selected gms.Schema) error {
+	insert := &sqlparser.Insert{Action: sqlparser.InsertStr, Table: tree.Table, Rows: tree.OptSelect.Select}
+	for _, column := range selected {
+		insert.Columns = append(insert.Columns, sqlparser.NewColIdent(column.Name))
+	}
+	plan, err := c.compilePart(insert)
+	if err != nil {
+		return err
+	}
+	outcome, err := plan.Run(c.ctx, adapter.Environment{Tx: c.tx, Arguments: c.arguments}, nil)
+	c.affected = outcome.Affected
+	return err
+}
+
+// checkExpressions has the library judge a table's defaults, generated columns and checks, by compiling a
+// CREATE TABLE that has nothing else.
+func (c *change) checkExpressions(table *catalog.Table) error {
+	bare := table.Clone()
+	bare.Indexes = nil
+	for i := range bare.Columns {
+		bare.Columns[i].AutoIncrement = false
+	}
+	_, err := c.compile(fmt.Sprintf("CREATE TABLE %s %s %s",
+		schema.QualifiedName(bare), schema.FormatElements(bare), schema.FormatCollation(bare.Collation)))
+	return err
+}
+
+// place gives a new table its ids and its fragments.
+func (c *change) place(draft *schema.Draft) error {
+	// Nothing is made for a definition that is refused.
+	if _, err := planner.Compile(draft.Table); err != nil {
+		return err
+	}
+	placements, err := planner.Placements(draft.Table, c.Site.Sites())
+	if err != nil {
+		return err
+	}
+	first, err := c.Site.NewID(c.ctx, 3)
+	if err != nil {
+		return err
+	}
+	draft.ID, draft.AutoSequence, draft.RowSequence = first, id.Sequence(first+1), id.Sequence(first+2)
+	placed := map[string]catalog.Placement{}
+	for i, wanted := range placements {
+		key := fmt.Sprint(wanted)
+		if _, done := placed[key]; !done {
+			if placed[key], err = c.Site.Place(c.ctx, wanted); err != nil {
+				return refusedPlacement(err)
+			}
+		}
+		placements[i] = placed[key]
+	}
+	if draft.Fragments, err = c.newFragments(placements); err != nil {
+		return err
+	}
+	if err := c.nameIndexes(draft); err != nil {
+		return err
+	}
+	return c.raiseCounter(draft)
+}
+
+func refusedPlacement(err error) error {
+	var failure *txn.Error
+	if errors.As(err, &failure) && failure.Kind == txn.Refused {
+		return planner.BadAttribute("%s", failure.Text)
+	}
+	return err
+}
+
+func (c *change) newFragments(placements []catalog.Placement) ([]*catalog.Fragment, error) {
+	first, err := c.Site.NewID(c.ctx, len(placements))
+	fragments := make([]*catalog.Fragment, len(placements))
+	for i, placement := range placements {
+		fragments[i] = &catalog.Fragment{ID: id.Fragment(first) + id.Fragment(i), Placement: placement}
+	}
+	return fragments, err
+}
+
+// nameIndexes gives each new index an id and, if it has to be global, fragments placed like the table's.
+func (c *change) nameIndexes(draft *schema.Draft) error {
+	compiled, err := planner.Compile(draft.Table)
+	if err != nil {
+		return err
+	}
+	var placements []catalog.Placement
+	for _, fragment := range draft.Fragments {
+		placements = append(placements, fragment.Placement)
+	}
+	for i := range draft.Indexes {
+		index := &draft.Indexes[i]
+		if index.ID != 0 {
+			continue
+		}
+		draft.LastIndexID++
+		if index.ID = draft.LastIndexID; compiled.NeedsGlobal(compiled.Keys[i]) {
+			if index.Fragments, err = c.newFragments(placements); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+const codeCounterKept = 1105
+
+// raiseCounter applies AUTO_INCREMENT=n.
+func (c *change) raiseCounter(draft *schema.Draft) error {
+	if draft.AutoIncrement == 0 || !slices.ContainsFunc(draft.Columns, func(column catalog.Column) bool { return column.AutoIncrement }) {
+		return nil
+	}
+	next, err := c.Site.NextValues(c.ctx, draft.AutoSequence, 0, draft.AutoIncrement)
+	if err == nil && next > draft.AutoIncrement {
+		c.ctx.Warn(codeCounterKept, "AUTO_INCREMENT stays at %d: only TRUNCATE TABLE lowers it", next)
+	}
+	return err
+}

@@ -1,0 +1,191 @@
+package sql
+
+import (
+	"cmp"
+	"fmt"
+	"strconv"
+	"strings"
+
+	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/types"
+	"github.com/dolthub/vitess/go/mysql"
+	"github.com/dolthub/vitess/go/vt/sqlparser"
+
+	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/sql/adapter"
+	"github.com/plenumdb/plenum/sql/ddl"
+	"github.com/plenumdb/plenum/sql/schema"
+	"github.com/plenumdb/plenum/sql/sqlerror"
+	"github.com/plenumdb/plenum/sql/syntax"
+	"github.com/plenumdb/plenum/sql/system"
+)
+
+// execute runs a statement of any kind.
+func (s *session) execute(ctx *gms.Context, st *statement, arguments []adapter.Argument, out *result) error {
+	if show, ok := st.Tree.(*sqlparser.Show); ok && (strings.EqualFold(show.Type, "warnings") || strings.EqualFold(show.Type, "errors")) {
+		s.ClearWarningCount()
+	} else {
+		s.ClearWarnings()
+	}
+	if len(arguments) != st.Parameters {
+		return sqlerror.New(mysql.ERWrongArguments, "Incorrect arguments: the statement has %d parameters, and %d values were given",
+			st.Parameters, len(arguments))
+	}
+	if isQuery(st.Tree) {
+		return s.query(ctx, st, arguments, out)
+	}
+	err := s.executeOther(ctx, st, arguments, out)
+	if _, delegated := st.Tree.(*sqlparser.Execute); !delegated {
+		s.GetLastQueryInfo().RowCount.Store(int64(out.outcome.Affected))
+	}
+	return err
+}
+
+// isQuery tells whether a statement is one that package adapter compiles as it stands.
+func isQuery(tree sqlparser.Statement) bool {
+	switch t := tree.(type) {
+	case sqlparser.SelectStatement, *sqlparser.Insert, *sqlparser.Update, *sqlparser.Delete:
+		return true
+	case *sqlparser.Explain:
+		return isQuery(t.Statement)
+	case *sqlparser.Show:
+		return !strings.EqualFold(t.Type, sqlparser.CreateTableStr)
+	}
+	return false
+}
+
+func (s *session) executeOther(ctx *gms.Context, st *statement, arguments []adapter.Argument, out *result) error {
+	switch tree := st.Tree.(type) {
+	case nil:
+		if st.Control != nil {
+			return s.control(ctx, st.Control)
+		}
+		return nil
+	case *sqlparser.Set:
+		return s.set(ctx, st, tree, arguments)
+	case *sqlparser.Use:
+		return s.use(ctx, tree.DBName.String())
+	case *sqlparser.Show:
+		return s.showCreateTable(ctx, st, tree.Table, out)
+	case *sqlparser.Call:
+		return s.call(ctx, st, tree, arguments)
+	case *sqlparser.Kill:
+		return s.kill(ctx, st, tree, arguments)
+	case *sqlparser.Prepare:
+		return s.prepareNamed(ctx, tree)
+	case *sqlparser.Execute:
+		return s.executeNamed(ctx, tree, out)
+	case *sqlparser.Deallocate:
+		return s.deallocate(tree.Name)
+	case *sqlparser.UnlockTables:
+		// LOCK TABLES is refused, so none are locked.
+		return nil
+	}
+	if ddl.Handles(st.Tree) {
+		return s.changeSchema(ctx, st, arguments, out)
+	}
+	verb, _, _ := strings.Cut(st.Normal, " ")
+	return sqlerror.Unsupported("this " + strings.ToUpper(verb) + " statement")
+}
+
+func (s *session) changer() ddl.Changer {
+	options := s.transactionOptions()
+	options.Trace, options.ReadOnly = false, false
+	return ddl.Changer{
+		Site: s.site, Engine: s.server.engine, Options: options, LockTimeout: s.settings.lockTimeout, DefaultEngine: s.settings.engine,
+	}
+}
+
+func (s *session) changeSchema(ctx *gms.Context, st *statement, arguments []adapter.Argument, out *result) error {
+	if s.transaction != nil && s.transaction.options.ReadOnly || s.transaction == nil && s.settings.readOnly {
+		return errReadOnly
+	}
+	if err := s.commit(ctx); err != nil {
+		return err
+	}
+	err := s.retry(ctx, out, func() (err error) {
+		out.outcome.Affected, err = s.changer().Run(ctx, st.Statement, arguments)
+		return err
+	})
+	if drop, ok := st.Tree.(*sqlparser.DBDDL); ok && err == nil && drop.Action == sqlparser.DropStr &&
+		strings.EqualFold(drop.DBName, s.GetCurrentDatabase()) {
+		s.SetCurrentDatabase("")
+	}
+	return err
+}
+
+var createTableColumns = gms.Schema{{Name: "Table", Type: types.LongText}, {Name: "Create Table", Type: types.LongText}}
+
+func (s *session) showCreateTable(ctx *gms.Context, st *statement, name sqlparser.TableName, out *result) error {
+	table := s.site.Catalog().Tables[catalog.TableKey(cmp.Or(name.DbQualifier.String(), s.GetCurrentDatabase()), name.Name.String())]
+	if table == nil {
+		// The library shows views and system tables, and reports what does not exist.
+		before := s.site.Catalog()
+		if err := s.site.SyncCatalog(ctx); err != nil {
+			return err
+		}
+		if s.site.Catalog() != before {
+			return s.showCreateTable(ctx, st, name, out)
+		}
+		return s.query(ctx, st, nil, out)
+	}
+	var next uint64
+	for _, column := range table.Columns {
+		if column.AutoIncrement {
+			var err error
+			if next, err = s.site.NextValues(ctx, table.AutoSequence, 0, 0); err != nil {
+				return err
+			}
+		}
+	}
+	out.start(createTableColumns, describeFields(ctx, createTableColumns))
+	return out.add(ctx, gms.Row{table.Name, schema.Format(table, next)})
+}
+
+// evaluate returns the values of some of a statement's expressions.
+func (s *session) evaluate(ctx *gms.Context, st *statement, arguments []adapter.Argument, expressions ...sqlparser.Expr) (gms.Row, error) {
+	if len(expressions) == 0 {
+		return nil, nil
+	}
+	query := &sqlparser.Select{}
+	for _, expression := range expressions {
+		query.SelectExprs = append(query.SelectExprs, &sqlparser.AliasedExpr{Expr: expression})
+	}
+	out := &result{keepsRow: true}
+	err := s.query(ctx, st.withTree(query), arguments, out)
+	return out.kept, err
+}
+
+func (st *statement) withTree(tree sqlparser.Statement) *statement {
+	return &statement{Statement: &syntax.Statement{Text: st.Text, Normal: st.Normal, Tree: tree, Locking: st.Locking, Selections: st.Selections}}
+}
+
+func (s *session) call(ctx *gms.Context, st *statement, call *sqlparser.Call, arguments []adapter.Argument) error {
+	database := cmp.Or(call.ProcName.Qualifier.String(), s.GetCurrentDatabase())
+	if !strings.EqualFold(database, system.Name) {
+		return sqlerror.New(sqlerror.DoesNotExist, "PROCEDURE %s.%s does not exist", database, call.ProcName.Name)
+	}
+	values, err := s.evaluate(ctx, st, arguments, call.Params...)
+	if err != nil {
+		return err
+	}
+	return system.Call(ctx, s.site, call.ProcName.Name.String(), values)
+}
+
+func (s *session) kill(ctx *gms.Context, st *statement, kill *sqlparser.Kill, arguments []adapter.Argument) error {
+	values, err := s.evaluate(ctx, st, arguments, kill.ConnID)
+	if err != nil {
+		return err
+	}
+	number, err := strconv.ParseUint(fmt.Sprint(values[0]), 10, 32)
+	s.server.mutex.Lock()
+	defer s.server.mutex.Unlock()
+	victim := s.server.connections[uint32(number)]
+	if err != nil || victim == nil {
+		return sqlerror.New(mysql.ERNoSuchThread, "Unknown thread id: %v; KILL reaches only this site's connections", values[0])
+	}
+	if victim.kill(); kill.Connection {
+		victim.wire.Close()
+	}
+	return nil
+}

@@ -1,0 +1,207 @@
+package sql
+
+import (
+	"math"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/expression"
+	"github.com/dolthub/go-mysql-server/sql/types"
+	"github.com/dolthub/vitess/go/mysql"
+	"github.com/dolthub/vitess/go/sqltypes"
+	querypb "github.com/dolthub/vitess/go/vt/proto/query"
+	"github.com/dolthub/vitess/go/vt/sqlparser"
+
+	"github.com/plenumdb/plenum/sql/adapter"
+	"github.com/plenumdb/plenum/sql/sqlerror"
+	"github.com/plenumdb/plenum/sql/syntax"
+)
+
+// A statement is a parsed one with what is kept from one execution to the next.
+type statement struct {
+	*syntax.Statement
+	prepared bool
+	// plan is nil unless the last execution has left one that can run again. Then fields may describe its columns.
+	plan   *adapter.Plan
+	fields []*querypb.Field
+}
+
+func (st *statement) fieldsOf(ctx *gms.Context, plan *adapter.Plan) []*querypb.Field {
+	if plan != st.plan {
+		return describeFields(ctx, plan.Columns)
+	}
+	if st.fields == nil {
+		st.fields = describeFields(ctx, plan.Columns)
+	}
+	return st.fields
+}
+
+// A session keeps this many parsed statements, each of at most this length. Vitess does not tell when a client closes
+// one, and many clients prepare the same text anew for each use.
+const (
+	maxPrepared     = 256
+	maxPreparedText = 16 << 10
+)
+
+func (s *session) parsePrepared(text string) (*statement, error) {
+	if st := s.prepared[text]; st != nil {
+		return st, nil
+	}
+	parsed, rest, err := syntax.Parse(text, s.settings.parser)
+	if err != nil {
+		return nil, err
+	}
+	if rest != "" {
+		return nil, errSeveralStatements
+	}
+	st := &statement{Statement: parsed, prepared: true}
+	if len(text) <= maxPreparedText {
+		for evicted := range s.prepared {
+			if len(s.prepared) < maxPrepared {
+				break
+			}
+			delete(s.prepared, evicted)
+		}
+		s.prepared[text] = st
+	}
+	return st, nil
+}
+
+// forgetPlans follows a change of anything that parsing or compiling depends on, other than the catalog.
+func (s *session) forgetPlans() {
+	clear(s.prepared)
+	for _, st := range s.named {
+		st.plan, st.fields = nil, nil
+	}
+}
+
+// describe returns the columns that a statement will return, and finds the names in it that do not exist.
+func (s *session) describe(ctx *gms.Context, st *statement) (columns gms.Schema, err error) {
+	if _, show := st.Tree.(*sqlparser.Show); !show && !isQuery(st.Tree) {
+		return nil, nil
+	}
+	if st.plan != nil && st.plan.CompiledUnder(s.site.Catalog()) {
+		return st.plan.Columns, nil
+	}
+	err = s.underFreshCatalog(ctx, func() (err error) {
+		columns, err = s.server.engine.Describe(ctx, s.site.Catalog(), st.Statement)
+		return err
+	})
+	return columns, err
+}
+
+func (s *session) prepare(ctx *gms.Context, data *mysql.PrepareData) ([]*querypb.Field, error) {
+	st, err := s.parsePrepared(data.PrepareStmt)
+	if err != nil {
+		return nil, err
+	}
+	if st.Parameters > math.MaxUint16 {
+		return nil, sqlerror.New(sqlerror.TooManyParameters, "Prepared statement contains too many placeholders")
+	}
+	// Vitess overlooks parameters in some clauses, and takes some strings for parameters.
+	data.ParamsCount, data.ParamsType = uint16(st.Parameters), make([]int32, st.Parameters)
+	data.BindVars = make(map[string]*querypb.BindVariable, st.Parameters)
+	columns, err := s.describe(ctx, st)
+	return describeFields(ctx, columns), err
+}
+
+func (s *session) executePrepared(ctx *gms.Context, data *mysql.PrepareData, out *result) error {
+	st, err := s.parsePrepared(data.PrepareStmt)
+	if err != nil {
+		return err
+	}
+	arguments := make([]adapter.Argument, data.ParamsCount)
+	for position := range arguments {
+		sent := data.BindVars[adapter.ParameterName(position)]
+		if arguments[position], err = s.readArgument(ctx, sent, querypb.Type(data.ParamsType[position])); err != nil {
+			return sqlerror.New(mysql.ERWrongArguments, "Incorrect value for parameter %d: %v", position+1, err)
+		}
+	}
+	return s.execute(ctx, st, arguments, out)
+}
+
+// readArgument types a value from the wire. Vitess has made text of it, and declared is what the client called it.
+func (s *session) readArgument(ctx *gms.Context, sent *querypb.BindVariable, declared querypb.Type) (adapter.Argument, error) {
+	text := string(sent.GetValue())
+	switch kind := sent.GetType(); {
+	case kind == sqltypes.Null:
+		return adapter.Argument{Type: types.Null}, nil
+	case sqltypes.IsIntegral(kind):
+		if value, err := strconv.ParseInt(text, 10, 64); err == nil {
+			return adapter.Argument{Value: value, Type: types.Int64}, nil
+		}
+		value, err := strconv.ParseUint(text, 10, 64)
+		return adapter.Argument{Value: value, Type: types.Uint64}, err
+	case sqltypes.IsFloat(kind):
+		value, err := strconv.ParseFloat(text, 64)
+		if math.IsNaN(value) || math.IsInf(value, 0) {
+			err = strconv.ErrRange
+		}
+		return adapter.Argument{Value: value, Type: types.Float64}, err
+	case declared == sqltypes.Decimal:
+		decimal := types.CreateLiteralDecimalType(expression.GetDecimalPrecisionAndScale(text))
+		value, _, err := decimal.Convert(ctx, text)
+		return adapter.Argument{Value: value, Type: decimal}, err
+	case !utf8.ValidString(text):
+		return adapter.Argument{Value: sent.Value, Type: types.LongBlob}, nil
+	}
+	return adapter.Argument{Value: text, Type: s.settings.textType}, nil
+}
+
+func (s *session) prepareNamed(ctx *gms.Context, prepare *sqlparser.Prepare) error {
+	text, name := prepare.Expr, strings.ToLower(prepare.Name)
+	delete(s.named, name)
+	if variable, ok := strings.CutPrefix(text, "@"); ok {
+		_, value, err := s.GetUserVariable(ctx, variable)
+		if err != nil {
+			return err
+		}
+		text, _ = value.(string)
+	}
+	st, err := s.parsePrepared(text)
+	if err != nil {
+		return err
+	}
+	switch st.Tree.(type) {
+	case *sqlparser.Prepare, *sqlparser.Execute, *sqlparser.Deallocate:
+		return sqlerror.New(sqlerror.NotPreparable, "This command is not supported in the prepared statement protocol yet")
+	}
+	if _, err := s.describe(ctx, st); err != nil {
+		return err
+	}
+	s.named[name] = st
+	return nil
+}
+
+func (s *session) findNamed(name string) (*statement, error) {
+	if st := s.named[strings.ToLower(name)]; st != nil {
+		return st, nil
+	}
+	return nil, sqlerror.New(sqlerror.UnknownStatement, "Unknown prepared statement handler (%s)", name)
+}
+
+func (s *session) executeNamed(ctx *gms.Context, execute *sqlparser.Execute, out *result) error {
+	st, err := s.findNamed(execute.Name)
+	if err != nil {
+		return err
+	}
+	arguments := make([]adapter.Argument, len(execute.VarList))
+	for position, variable := range execute.VarList {
+		argument := &arguments[position]
+		if argument.Type, argument.Value, err = s.GetUserVariable(ctx, strings.TrimPrefix(variable, "@")); err != nil {
+			return err
+		}
+		if argument.Value == nil {
+			argument.Type = types.Null
+		}
+	}
+	return s.execute(ctx, st, arguments, out)
+}
+
+func (s *session) deallocate(name string) error {
+	_, err := s.findNamed(name)
+	delete(s.named, strings.ToLower(name))
+	return err
+}

@@ -1,0 +1,193 @@
+package sql
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"time"
+
+	gms "github.com/dolthub/go-mysql-server/sql"
+
+	"github.com/plenumdb/plenum/sql/adapter"
+	"github.com/plenumdb/plenum/sql/sqlerror"
+	"github.com/plenumdb/plenum/sql/syntax"
+	"github.com/plenumdb/plenum/txn"
+)
+
+var errReadOnly = sqlerror.New(sqlerror.ReadOnlyTransaction, "Cannot execute statement in a READ ONLY transaction")
+
+// query runs a statement that package adapter compiles.
+func (s *session) query(ctx *gms.Context, st *statement, arguments []adapter.Argument, out *result) error {
+	return s.retry(ctx, out, func() error {
+		plan, err := s.compile(ctx, st, arguments)
+		if err != nil {
+			return err
+		}
+		out.start(plan.Columns, st.fieldsOf(ctx, plan))
+		environment := adapter.Environment{Arguments: arguments}
+		if !plan.UsesTables() {
+			return out.collect(ctx, plan, environment)
+		}
+		if s.transaction == nil && !s.settings.autocommit {
+			s.begin(s.transactionOptions())
+		}
+		if s.transaction == nil {
+			return s.runAlone(ctx, st, plan, environment, out)
+		}
+		return s.runInTransaction(ctx, st, plan, environment, out)
+	})
+}
+
+// compile returns the statement's plan from last time if that still fits.
+func (s *session) compile(ctx *gms.Context, st *statement, arguments []adapter.Argument) (plan *adapter.Plan, err error) {
+	if st.plan != nil && st.plan.Fits(s.site.Catalog(), arguments) {
+		return st.plan, nil
+	}
+	st.plan, st.fields = nil, nil
+	if err := s.publishDeadlockPeriod(); err != nil {
+		return nil, err
+	}
+	err = s.underFreshCatalog(ctx, func() (err error) {
+		plan, err = s.server.engine.Compile(ctx, adapter.Request{
+			Catalog: s.site.Catalog(), Statement: st.Statement, Arguments: arguments, Reuse: st.prepared && s.settings.planCache,
+		})
+		return err
+	})
+	// A warning from compiling would not be given again.
+	if err == nil && plan.Reusable() && s.WarningCount() == 0 {
+		st.plan = plan
+	}
+	return plan, err
+}
+
+// underFreshCatalog calls a missing name missing only once the site's catalog is known to be the newest.
+func (s *session) underFreshCatalog(ctx *gms.Context, bind func() error) error {
+	before := s.site.Catalog()
+	err := bind()
+	if err == nil || !namesSomethingMissing(err) {
+		return err
+	}
+	if err := s.site.SyncCatalog(ctx); err != nil {
+		return err
+	}
+	if s.site.Catalog() == before {
+		return err
+	}
+	return bind()
+}
+
+// runAlone runs a statement as a transaction of its own.
+func (s *session) runAlone(ctx *gms.Context, st *statement, plan *adapter.Plan, environment adapter.Environment, out *result) error {
+	options := s.transactionOptions()
+	s.nextReadOnly = nil
+	if options.ReadOnly && (plan.Writes || st.Locking == syntax.ForUpdate) {
+		return errReadOnly
+	}
+	if options.ReadOnly || !plan.Writes && st.Locking == syntax.NoLocking {
+		options.ReadOnly, options.Trace, environment.View = true, false, adapter.OwnSnapshot
+	}
+	tx := s.site.Begin(options)
+	defer tx.Rollback()
+	tx.BeginStatement(st.Text, s.settings.lockTimeout)
+	environment.Tx = tx
+	if err := out.collect(ctx, plan, environment); err != nil {
+		return err
+	}
+	return s.commitTx(ctx, tx, options)
+}
+
+func (s *session) runInTransaction(ctx *gms.Context, st *statement, plan *adapter.Plan, environment adapter.Environment, out *result) error {
+	t := s.transaction
+	if t.options.ReadOnly {
+		if environment.View = adapter.SharedSnapshot; plan.Writes || st.Locking == syntax.ForUpdate {
+			return errReadOnly
+		}
+	}
+	t.BeginStatement(st.Text, s.settings.lockTimeout)
+	environment.Tx = t.Tx
+	err := out.collect(ctx, plan, environment)
+	if err == nil {
+		err = t.EndStatement(ctx)
+	}
+	if err == nil {
+		return nil
+	}
+	if kind, ok := kindOf(err); ok && (kind == txn.Deadlock || kind == txn.Retry || kind == txn.Unreachable) {
+		s.rollback()
+		return lost{err}
+	}
+	t.RollbackStatement()
+	return err
+}
+
+// lost marks an error that has taken earlier statements with it, so that only the client can try again.
+type lost struct{ error }
+
+func (l lost) Unwrap() error { return l.error }
+
+func kindOf(err error) (txn.Kind, bool) {
+	var failure *txn.Error
+	if !errors.As(err, &failure) {
+		return 0, false
+	}
+	return failure.Kind, true
+}
+
+// A statement is tried at least minAttempts times, and then until retryPatience has passed.
+const (
+	minAttempts   = 3
+	retryPatience = 5 * time.Second
+	maxRetryPause = 50 * time.Millisecond
+)
+
+// retry repeats an attempt at a statement for as long as it fails in a way that surely left no effect, and that
+// another attempt may escape.
+func (s *session) retry(ctx *gms.Context, out *result, attempt func() error) error {
+	insertID := s.GetLastQueryInfo().LastInsertId.Load()
+	var firstFailure time.Time
+	for attempts := 1; ; attempts++ {
+		err := attempt()
+		if err == nil {
+			return nil
+		}
+		s.GetLastQueryInfo().LastInsertId.Store(insertID)
+		if attempts == 1 {
+			firstFailure = time.Now()
+		}
+		if out.sent || !s.mayRetry(err) || attempts >= minAttempts && time.Since(firstFailure) > retryPatience {
+			return err
+		}
+		if kind, _ := kindOf(err); kind == txn.SchemaChanged {
+			if err := s.site.SyncCatalog(ctx); err != nil {
+				return err
+			}
+		}
+		if err := pause(ctx, attempts); err != nil {
+			return err
+		}
+		s.ClearWarnings()
+	}
+}
+
+func (s *session) mayRetry(err error) bool {
+	kind, ok := kindOf(err)
+	switch {
+	case !ok || errors.As(err, &lost{}):
+		return false
+	case kind == txn.SnapshotStale:
+		return s.transaction == nil
+	}
+	return kind == txn.SchemaChanged || kind == txn.Deadlock || kind == txn.Retry
+}
+
+// pause waits a random while, so that two statements that keep colliding fall out of step.
+func pause(ctx context.Context, attempts int) error {
+	timer := time.NewTimer(rand.N(min(time.Duration(attempts*attempts)*time.Millisecond, maxRetryPause)))
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}

@@ -1,0 +1,144 @@
+package sql
+
+import (
+	"bytes"
+
+	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/types"
+	"github.com/dolthub/vitess/go/sqltypes"
+	querypb "github.com/dolthub/vitess/go/vt/proto/query"
+
+	"github.com/plenumdb/plenum/sql/adapter"
+)
+
+// A result collects a statement's answer. Once vitess has sent a row it can report an error only by closing the
+// connection, so rows are held back until the statement has ended, or until there are too many to hold.
+type result struct {
+	connection *connection
+	send       func(*sqltypes.Result) error
+	// sent holds once some rows have gone out, and the statement can no longer be run again.
+	sent bool
+
+	columns gms.Schema
+	fields  []*querypb.Field
+	rows    [][]sqltypes.Value
+	// size is about the bytes that rows take.
+	size    int
+	outcome adapter.Outcome
+
+	// keepsRow has the last row kept as it is, for the server's own use, instead of sent.
+	keepsRow bool
+	kept     gms.Row
+}
+
+const (
+	heldBytes = 16 << 20
+	// partBytes is the size of the parts that follow the first.
+	partBytes = 256 << 10
+	// valueBytes is the size of a sqltypes.Value itself.
+	valueBytes = 32
+)
+
+// start forgets what an earlier attempt has collected.
+func (r *result) start(columns gms.Schema, fields []*querypb.Field) {
+	r.columns, r.fields, r.rows, r.size, r.outcome = columns, fields, nil, 0, adapter.Outcome{}
+}
+
+func (r *result) collect(ctx *gms.Context, plan *adapter.Plan, environment adapter.Environment) (err error) {
+	r.outcome, err = plan.Run(ctx, environment, func(row gms.Row) error { return r.add(ctx, row) })
+	return err
+}
+
+func (r *result) add(ctx *gms.Context, row gms.Row) error {
+	if r.keepsRow {
+		r.kept = row
+		return nil
+	}
+	values := make([]sqltypes.Value, len(r.columns))
+	for i, column := range r.columns {
+		if row[i] == nil {
+			continue
+		}
+		var err error
+		if values[i], err = column.Type.SQL(ctx, nil, row[i]); err != nil {
+			return err
+		}
+		if values[i].Type() == sqltypes.Time {
+			// The library has no TIME other than TIME(6).
+			values[i] = sqltypes.MakeTrusted(sqltypes.Time, bytes.TrimSuffix(values[i].Raw(), []byte(".000000")))
+		}
+		r.size += values[i].Len()
+	}
+	r.rows = append(r.rows, values)
+	if r.size += (len(values) + 1) * valueBytes; r.size < partBytes || r.size < heldBytes && !r.sent {
+		return nil
+	}
+	// From here on a failed write tells of a client that has gone, and a cursor's client sends commands.
+	r.connection.stopWatching()
+	part := &sqltypes.Result{Fields: r.fields, Rows: r.rows}
+	r.rows, r.size, r.sent = nil, 0, true
+	return r.send(part)
+}
+
+// finish sends what is left of a statement that has succeeded.
+func (r *result) finish() error {
+	if r.columns == nil {
+		return r.send(&sqltypes.Result{RowsAffected: r.outcome.Affected, InsertID: r.outcome.InsertID, Info: r.outcome.Info})
+	}
+	if r.sent && len(r.rows) == 0 {
+		return nil
+	}
+	return r.send(&sqltypes.Result{Fields: r.fields, Rows: r.rows})
+}
+
+// anyDecimals tells a client that a number's digits after the point are not fixed.
+const anyDecimals = 31
+
+func describeFields(ctx *gms.Context, columns gms.Schema) []*querypb.Field {
+	var fields []*querypb.Field
+	for _, column := range columns {
+		field := &querypb.Field{
+			Name: column.Name, OrgName: column.Name, Table: column.Source, OrgTable: column.Source, Database: column.DatabaseSource,
+			Type: column.Type.Type(), ColumnLength: column.Type.MaxTextResponseByteLength(ctx),
+			Charset: characterSetOf(ctx, column.Type), Flags: uint32(flagsOf(column)),
+		}
+		switch t := column.Type.(type) {
+		case gms.DecimalType:
+			field.Decimals = uint32(t.Scale())
+		case gms.DatetimeType:
+			field.Decimals = uint32(t.Precision())
+		}
+		if sqltypes.IsFloat(field.Type) {
+			field.Decimals = anyDecimals
+		}
+		fields = append(fields, field)
+	}
+	return fields
+}
+
+func characterSetOf(ctx *gms.Context, columnType gms.Type) uint32 {
+	if results := ctx.GetCharacterSetResults(); types.IsBinaryType(columnType) && !types.IsJSON(columnType) {
+		return uint32(gms.Collation_binary)
+	} else if results != gms.CharacterSet_Unspecified {
+		return uint32(results)
+	}
+	if collated, ok := columnType.(gms.TypeWithCollation); ok {
+		return uint32(collated.Collation().CharacterSet())
+	}
+	return uint32(gms.CharacterSet_utf8mb4)
+}
+
+func flagsOf(column *gms.Column) (flags querypb.MySqlFlag) {
+	if !column.Nullable {
+		flags |= querypb.MySqlFlag_NOT_NULL_FLAG
+	}
+	if column.AutoIncrement {
+		flags |= querypb.MySqlFlag_AUTO_INCREMENT_FLAG
+	}
+	if column.PrimaryKey {
+		flags |= querypb.MySqlFlag_PRI_KEY_FLAG
+	}
+	// Vitess adds the flags that follow from the type only if there are no others.
+	_, ofType := sqltypes.TypeToMySQL(column.Type.Type())
+	return flags | querypb.MySqlFlag(ofType)
+}

@@ -1,0 +1,155 @@
+package schema
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/dolthub/vitess/go/sqltypes"
+
+	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/planner"
+	"github.com/plenumdb/plenum/sql/syntax"
+	"github.com/plenumdb/plenum/storage/codec"
+)
+
+// Format writes the CREATE TABLE that recreates a table, whose counter would give nextAutomatic next.
+func Format(table *catalog.Table, nextAutomatic uint64) string {
+	var text strings.Builder
+	fmt.Fprintf(&text, "CREATE TABLE %s %s ENGINE=%s", syntax.QuoteName(table.Name), FormatElements(table), table.Engine)
+	if nextAutomatic > 1 {
+		fmt.Fprintf(&text, " AUTO_INCREMENT=%d", nextAutomatic)
+	}
+	text.WriteString(" " + FormatCollation(table.Collation))
+	if table.Comment != "" {
+		text.WriteString(" COMMENT=" + syntax.QuoteText(table.Comment))
+	}
+	if table.Attribute != "" {
+		text.WriteString(" ENGINE_ATTRIBUTE=" + syntax.QuoteText(table.Attribute))
+	}
+	if table.Partitioning != nil {
+		text.WriteString("\n" + syntax.FormatPartitioning(table.Partitioning))
+	}
+	return text.String()
+}
+
+// FormatCollation writes the table options that choose a collation.
+func FormatCollation(collation string) string {
+	return fmt.Sprintf("DEFAULT CHARSET=%s COLLATE=%s", characterSetOf(collation), collation)
+}
+
+func characterSetOf(collation string) string {
+	characterSet, _, _ := strings.Cut(collation, "_")
+	return characterSet
+}
+
+// FormatElements writes a table's columns, indexes and checks in parentheses.
+func FormatElements(table *catalog.Table) string {
+	var lines []string
+	for _, column := range table.Columns {
+		lines = append(lines, formatColumn(column, table.Collation))
+	}
+	for _, index := range table.Indexes {
+		if len(index.Parts) > 0 {
+			lines = append(lines, formatIndex(table, index))
+		}
+	}
+	for _, check := range table.Checks {
+		line := fmt.Sprintf("CONSTRAINT %s CHECK (%s)", syntax.QuoteName(check.Name), check.Expression)
+		if !check.Enforced {
+			line += " NOT ENFORCED"
+		}
+		lines = append(lines, line)
+	}
+	return "(\n  " + strings.Join(lines, ",\n  ") + "\n)"
+}
+
+func formatColumn(column catalog.Column, tableCollation string) string {
+	words := []string{syntax.QuoteName(column.Name), column.Type}
+	add := func(present bool, text string) {
+		if present {
+			words = append(words, text)
+		}
+	}
+	add(column.Collation != "" && column.Collation != tableCollation,
+		"CHARACTER SET "+characterSetOf(column.Collation)+" COLLATE "+column.Collation)
+	add(column.Generated != "", "GENERATED ALWAYS AS "+column.Generated)
+	add(column.Generated != "" && column.Virtual, "VIRTUAL")
+	add(column.Generated != "" && !column.Virtual, "STORED")
+	add(!column.Nullable, "NOT NULL")
+	add(column.Nullable && column.Default == "" && column.Generated == "", "DEFAULT NULL")
+	add(column.Default != "", "DEFAULT "+column.Default)
+	add(column.OnUpdate != "", "ON UPDATE "+column.OnUpdate)
+	add(column.AutoIncrement, "AUTO_INCREMENT")
+	add(column.Comment != "", "COMMENT "+syntax.QuoteText(column.Comment))
+	return strings.Join(words, " ")
+}
+
+func formatIndex(table *catalog.Table, index catalog.Index) string {
+	line := "KEY " + syntax.QuoteName(index.Name)
+	if index.Name == catalog.PrimaryName {
+		line = "PRIMARY KEY"
+	} else if index.Unique {
+		line = "UNIQUE " + line
+	}
+	parts := make([]string, len(index.Parts))
+	for i, part := range index.Parts {
+		if parts[i] = syntax.QuoteName(table.Columns[table.ColumnWithID(part.Column)].Name); part.Prefix > 0 {
+			parts[i] += fmt.Sprintf("(%d)", part.Prefix)
+		}
+	}
+	if line += " (" + strings.Join(parts, ",") + ")"; index.Comment != "" {
+		line += " COMMENT " + syntax.QuoteText(index.Comment)
+	}
+	return line
+}
+
+// FormatCopy writes the statement that copies a table's rows to a table with a changed definition.
+func FormatCopy(from, to *planner.Table) string {
+	var names, values []string
+	for position, column := range to.Columns {
+		var value string
+		switch at := from.ColumnWithID(column.ID); {
+		case column.Generated != "":
+			continue
+		case at >= 0:
+			value = syntax.QuoteName(from.Columns[at].Name)
+			// Members are kept by name, not by number.
+			if listed(from.Codecs[at]) && (listed(to.Codecs[position]) || to.Codecs[position].Kind >= codec.Text) {
+				value = "CAST(" + value + " AS CHAR)"
+			}
+		case column.Default != "":
+			continue
+		case column.Nullable || column.AutoIncrement:
+			value = "NULL"
+		default:
+			value = implicitDefault(to.Codecs[position])
+		}
+		names, values = append(names, syntax.QuoteName(column.Name)), append(values, value)
+	}
+	return fmt.Sprintf("INSERT INTO %s (%s) SELECT %s FROM %s",
+		QualifiedName(to.Table), strings.Join(names, ", "), strings.Join(values, ", "), QualifiedName(from.Table))
+}
+
+// QualifiedName writes a table's name with its database's.
+func QualifiedName(table *catalog.Table) string {
+	return syntax.QuoteName(table.Database) + "." + syntax.QuoteName(table.Name)
+}
+
+func listed(column *codec.Column) bool {
+	return column.Type.Type() == sqltypes.Enum || column.Type.Type() == sqltypes.Set
+}
+
+// implicitDefault is what existing rows get in a new NOT NULL column without a default.
+func implicitDefault(column *codec.Column) string {
+	switch {
+	case column.Type.Type() == sqltypes.Enum:
+		return "1"
+	case column.Kind == codec.Text || column.Kind == codec.Bytes:
+		return "''"
+	case column.Kind == codec.Moment:
+		return "'0000-00-00'"
+	case column.Kind == codec.JSON:
+		return "'null'"
+	}
+	return "0"
+}

@@ -1,0 +1,117 @@
+package sql
+
+import (
+	"strings"
+
+	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/mysql"
+	"github.com/dolthub/vitess/go/vt/sqlparser"
+
+	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/sql/adapter"
+	"github.com/plenumdb/plenum/sql/sqlerror"
+)
+
+func (s *session) set(ctx *gms.Context, st *statement, set *sqlparser.Set, arguments []adapter.Argument) error {
+	before := s.settings
+	var err error
+	for i := 0; i < len(set.Exprs) && err == nil; i++ {
+		err = s.assign(ctx, st, set.Exprs[i], arguments)
+	}
+	// What came before a failed assignment has taken effect.
+	s.readSettings(ctx)
+	for _, assignment := range set.Exprs {
+		if assignment.Scope != sqlparser.SetScope_User {
+			s.forgetPlans()
+		}
+		if err == nil && (assignment.Scope == sqlparser.SetScope_None || assignment.Scope == sqlparser.SetScope_Session) {
+			s.advise(ctx, assignment)
+		}
+	}
+	if s.settings.autocommit && !before.autocommit {
+		if err := s.commit(ctx); err != nil {
+			return err
+		}
+	}
+	return err
+}
+
+func (s *session) assign(ctx *gms.Context, st *statement, assignment *sqlparser.SetVarExpr, arguments []adapter.Argument) error {
+	name := assignment.Name.Name.Lowered()
+	switch assignment.Scope {
+	case sqlparser.SetScope_Persist, sqlparser.SetScope_PersistOnly:
+		return sqlerror.Unsupported("SET PERSIST")
+	case sqlparser.SetScope_Global:
+		variable, _, known := gms.SystemVariables.GetGlobal(name)
+		switch {
+		case name == catalog.DeadlockPeriod:
+			return s.setForCluster(ctx, st, variable, assignment.Expr, arguments)
+		case known && variable.IsGlobalOnly() && !variable.IsReadOnly():
+			return sqlerror.Unsupported("setting the variable " + name)
+		}
+		ctx.Warn(mysql.ERUnknownError, "SET GLOBAL %s holds for new connections to this site only, until it restarts", name)
+	case sqlparser.SetScope_None:
+		if name == sqlparser.TransactionStr {
+			return s.setNextTransaction(assignment)
+		}
+	}
+	return s.query(ctx, st.withTree(&sqlparser.Set{Exprs: sqlparser.SetVarExprs{assignment}}), arguments, &result{keepsRow: true})
+}
+
+// characteristic returns the words of SET TRANSACTION, or nothing for another assignment.
+func characteristic(assignment *sqlparser.SetVarExpr) string {
+	if words, ok := assignment.Expr.(*sqlparser.SQLVal); ok && assignment.Name.Name.EqualString(sqlparser.TransactionStr) {
+		return strings.ToLower(string(words.Val))
+	}
+	return ""
+}
+
+func (s *session) setNextTransaction(assignment *sqlparser.SetVarExpr) error {
+	if s.transaction != nil {
+		return sqlerror.New(sqlerror.InsideTransaction, "Transaction characteristics can't be changed while a transaction is in progress")
+	}
+	if words := characteristic(assignment); words == sqlparser.TxReadOnly || words == sqlparser.TxReadWrite {
+		s.nextReadOnly = new(words == sqlparser.TxReadOnly)
+	}
+	return nil
+}
+
+func (s *session) setForCluster(ctx *gms.Context, st *statement, variable gms.SystemVariable, to sqlparser.Expr, arguments []adapter.Argument) error {
+	value := variable.GetDefault()
+	if _, isDefault := to.(*sqlparser.Default); !isDefault {
+		values, err := s.evaluate(ctx, st, arguments, to)
+		if err != nil {
+			return err
+		}
+		if value, _, err = variable.GetType().Convert(ctx, values[0]); err != nil {
+			return sqlerror.New(mysql.ERWrongValueForVar, "Variable '%s' can't be set to the value of '%v': it takes %d to %d",
+				variable.GetName(), values[0], minDeadlockPeriod, maxDeadlockPeriod)
+		}
+	}
+	return s.retry(ctx, &result{}, func() error { return s.changer().Set(ctx, variable.GetName(), value.(int64)) })
+}
+
+// advise warns of an assignment that will not do what the client may expect.
+func (s *session) advise(ctx *gms.Context, assignment *sqlparser.SetVarExpr) {
+	name, protocol := assignment.Name.Name.Lowered(), s.settings.commit.Protocol
+	warn := func(format string, arguments ...any) { ctx.Warn(mysql.ERUnknownError, format, arguments...) }
+	switch name {
+	case presumeVariable, topologyVariable:
+		if protocol != "2pc" {
+			warn("%s has no effect while %s is '%s'; it is for '2pc'", name, commitVariable, protocol)
+		}
+	case terminationVariable:
+		if protocol == "2pc" || protocol == "raft" {
+			warn("%s has no effect while %s is '%s'; it is for '3pc'", name, commitVariable, protocol)
+		}
+	case isolationVariable, synonyms[isolationVariable], sqlparser.TransactionStr:
+		level, _ := s.GetSessionVariable(ctx, isolationVariable)
+		words := characteristic(assignment)
+		if words == "" && level != serializable || strings.HasPrefix(words, "isolation") && words != sqlparser.IsolationLevelSerializable {
+			warn("Transactions run as %s at every isolation level; READ ONLY ones take no locks", serializable)
+		}
+	}
+	if s.transaction != nil && strings.HasPrefix(name, "plenum_") && name != planCacheVariable {
+		warn("%s takes effect with the next transaction", name)
+	}
+}

@@ -1,0 +1,133 @@
+package syntax
+
+import (
+	"strings"
+
+	"github.com/plenumdb/plenum/sql/sqlerror"
+)
+
+// Bounds on the depth of a statement's tree, which is walked by recursion.
+const (
+	maxNesting = 200
+	// maxChain bounds the tokens along one path: those of a list's element, and of the deepest group within it.
+	maxChain         = 20_000
+	maxSetOperations = 2000
+)
+
+// A normalizer passes once over a statement. It copies the text only if something has to change.
+type normalizer struct {
+	statement *Statement
+	lexer     lexer
+	rewritten strings.Builder
+	copied    int
+
+	// levels has an element for the statement and for each open parenthesis.
+	levels        []level
+	setOperations int
+}
+
+type level struct {
+	// tokens and inner, the depth of the deepest closed group, are counted since the last comma.
+	tokens, inner int
+	// deepest is the depth of the deepest finished element.
+	deepest int
+}
+
+// normalize sets the statement's Text, Normal, Parameters and Locking from the first statement in text, and returns
+// what follows it.
+func normalize(statement *Statement, text string, ansiQuotes bool) (rest string, err error) {
+	n := normalizer{statement: statement, lexer: lexer{text: text, ansiQuotes: ansiQuotes}, levels: make([]level, 1, 8)}
+	var previous, current token
+	for {
+		if current = n.lexer.next(); current.kind == endOfText || current.is(";") {
+			break
+		}
+		if current.kind == ignored {
+			n.replace(current.start, current.end(), " ")
+			continue
+		}
+		if err := n.measure(current); err != nil {
+			return "", err
+		}
+		if err := n.inspect(previous, current); err != nil {
+			return "", err
+		}
+		previous = current
+	}
+	statement.Text, statement.Normal = strings.TrimSpace(text[:current.start]), text[:current.start]
+	if n.copied > 0 {
+		statement.Normal = n.rewritten.String() + text[n.copied:current.start]
+	}
+	statement.Normal = strings.TrimSpace(statement.Normal)
+	rest = text[current.end():]
+	for current.is(";") {
+		current = n.lexer.next()
+	}
+	if current.kind == endOfText {
+		return "", nil
+	}
+	return rest, nil
+}
+
+func (n *normalizer) replace(start, end int, with string) {
+	start = max(start, n.copied)
+	n.rewritten.WriteString(n.lexer.text[n.copied:start])
+	n.rewritten.WriteString(with)
+	n.copied = end
+}
+
+func (n *normalizer) inspect(previous, current token) error {
+	touching := previous.end() == current.start
+	switch {
+	case current.is("?"):
+		n.statement.Parameters++
+	case touching && (current.is("-") || current.is("/")) && previous.text == current.text:
+		// The parser would take 1--1 and 1//1 for the start of a comment, and drop the rest of the line.
+		n.replace(current.start, current.start, " ")
+	case touching && current.kind == quotedText && current.text[0] == '\'' && previous.is("N"):
+		n.replace(previous.start, previous.end(), " ")
+	case current.is("(") && previous.is("PARTITION"):
+		n.statement.partitionLists++
+	case current.kind != word:
+	case previous.is("FOR") && current.is("UPDATE"):
+		n.statement.Locking = ForUpdate
+	case previous.is("FOR") && current.is("SHARE"):
+		n.replace(previous.start, current.end(), "LOCK IN SHARE MODE")
+		n.statement.Locking = max(n.statement.Locking, ForShare)
+	case previous.is("SHARE") && current.is("MODE"):
+		n.statement.Locking = max(n.statement.Locking, ForShare)
+	case n.statement.Locking != NoLocking && (current.is("NOWAIT") || previous.is("SKIP") && current.is("LOCKED")):
+		return sqlerror.Unsupported("NOWAIT and SKIP LOCKED")
+	case previous.is("INTO") && (current.is("OUTFILE") || current.is("DUMPFILE")):
+		return sqlerror.Unsupported("writing files on the server")
+	case previous.is("WITH") && current.is("ROLLUP"):
+		return sqlerror.Unsupported("WITH ROLLUP")
+	}
+	return nil
+}
+
+func (n *normalizer) measure(current token) error {
+	top := &n.levels[len(n.levels)-1]
+	switch {
+	case current.is("("):
+		n.levels = append(n.levels, level{})
+	case current.is(","):
+		*top = level{deepest: max(top.deepest, top.tokens+top.inner)}
+	case current.is(")") && len(n.levels) > 1:
+		depth := max(top.deepest, top.tokens+top.inner)
+		n.levels = n.levels[:len(n.levels)-1]
+		top = &n.levels[len(n.levels)-1]
+		top.tokens, top.inner = top.tokens+1, max(top.inner, depth)
+	default:
+		top.tokens++
+		if current.is("UNION") || current.is("INTERSECT") || current.is("EXCEPT") {
+			n.setOperations++
+		}
+	}
+	if len(n.levels) > maxNesting || top.tokens+top.inner > maxChain || n.setOperations > maxSetOperations {
+		return sqlerror.New(sqlerror.StackOverrun,
+			"The statement is too deep: the limits are %d nested parentheses, %d tokens in one expression and %d set operations",
+			maxNesting, maxChain, maxSetOperations)
+	}
+	return nil
+}

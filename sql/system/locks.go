@@ -1,0 +1,138 @@
+package system
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	gms "github.com/dolthub/go-mysql-server/sql"
+
+	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/planner"
+	"github.com/plenumdb/plenum/txn"
+)
+
+// A namer turns locks back into the names of tables and the values of keys.
+type namer struct {
+	owners   map[id.Fragment]*catalog.Table
+	compiled map[*catalog.Table]*planner.Table
+}
+
+func newNamer(current *catalog.Catalog) *namer {
+	n := &namer{map[id.Fragment]*catalog.Table{}, map[*catalog.Table]*planner.Table{}}
+	for _, t := range current.Tables {
+		for _, fragment := range t.AllFragments() {
+			n.owners[fragment.ID] = t
+		}
+	}
+	return n
+}
+
+// A lockName is empty but for its key and mode if the lock is on no known table.
+type lockName struct{ database, table, fragment, index, key, mode string }
+
+func (n *namer) name(lock *message.Lock) lockName {
+	start := lock.GetSpan().GetStart()
+	name := lockName{key: fmt.Sprintf("0x%x", start), mode: "shared"}
+	if lock.GetExclusive() {
+		name.mode = "exclusive"
+	}
+	if len(start) < catalog.PrefixLength {
+		return name
+	}
+	fragment := catalog.FragmentOf(start)
+	owner := n.owners[fragment]
+	if owner == nil {
+		if fragment == catalog.SchemaFragment || fragment == catalog.SequenceFragment {
+			name.key = "catalog"
+		}
+		return name
+	}
+	name.database, name.table, name.fragment = owner.Database, owner.Name, planner.FragmentName(owner, fragment)
+	if n.compiled[owner] == nil {
+		compiled, err := planner.Compile(owner)
+		if err != nil {
+			return name
+		}
+		n.compiled[owner] = compiled
+	}
+	name.index, name.key = n.compiled[owner].DescribeSpan(lock.Span)
+	return name
+}
+
+func lockColumns() gms.Schema {
+	return gms.Schema{
+		column("transaction", text), column("site", number), column("table_schema", text), column("table_name", text),
+		column("fragment", text), column("index_name", text), column("key", text), column("mode", text), column("age_ms", number),
+	}
+}
+
+// row returns the values for lockColumns.
+func (l lockName) row(holder uint64, site uint32, ageNanos int64) gms.Row {
+	return gms.Row{id.Txn(holder).String(), int64(site), l.database, l.table, l.fragment, l.index, l.key, l.mode, milliseconds(ageNanos)}
+}
+
+// statements returns what each transaction runs, which only its home knows.
+func statements(statuses []*message.Status) map[uint64]any {
+	running := map[uint64]any{}
+	for _, status := range statuses {
+		for _, t := range status.Transactions {
+			running[t.Txn] = t.Statement
+		}
+	}
+	return running
+}
+
+func locks(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
+	statuses := survey(ctx, site, &message.StatusRequest{Locks: true, Transactions: true})
+	names, running := newNamer(site.Catalog()), statements(statuses)
+	for _, status := range statuses {
+		for _, held := range status.Locks {
+			rows = append(rows, append(names.name(held.Lock).row(held.Txn, held.Site, held.AgeNanos), running[held.Txn]))
+		}
+	}
+	return rows
+}
+
+func lockWaits(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
+	statuses := survey(ctx, site, &message.StatusRequest{Waits: true, Transactions: true})
+	names, running := newNamer(site.Catalog()), statements(statuses)
+	for _, status := range statuses {
+		for _, wait := range status.Waits {
+			blockers := make([]string, len(wait.Blockers))
+			for i, blocker := range wait.Blockers {
+				blockers[i] = id.Txn(blocker).String()
+			}
+			row := names.name(wait.Lock).row(wait.Txn, wait.Site, wait.AgeNanos)
+			rows = append(rows, append(row, running[wait.Txn], strings.Join(blockers, ",")))
+		}
+	}
+	return rows
+}
+
+func deadlocks(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
+	var found []*message.Deadlock
+	for _, status := range survey(ctx, site, &message.StatusRequest{Deadlocks: true}) {
+		found = append(found, status.Deadlocks...)
+	}
+	slices.SortFunc(found, func(a, b *message.Deadlock) int { return cmp.Compare(a.FoundAt, b.FoundAt) })
+	names := newNamer(site.Catalog())
+	for _, deadlock := range found {
+		var cycle, keys, texts []string
+		var waitSites []id.Site
+		for _, wait := range deadlock.Cycle {
+			name := names.name(wait.Lock)
+			cycle, waitSites = append(cycle, id.Txn(wait.Txn).String()), append(waitSites, id.Site(wait.Site))
+			keys, texts = append(keys, fmt.Sprintf("%s.%s %s (%s)", name.database, name.table, name.index, name.key)), append(texts, wait.Statement)
+		}
+		rows = append(rows, gms.Row{
+			time.Unix(0, deadlock.FoundAt).UTC().Truncate(time.Microsecond), int64(deadlock.FoundBy), cycle[0],
+			strings.Join(append(cycle, cycle[0]), " -> "), id.JoinSites(waitSites), strings.Join(keys, "; "), strings.Join(texts, "; "),
+		})
+	}
+	return rows
+}

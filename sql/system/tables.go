@@ -1,0 +1,152 @@
+package system
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/types"
+
+	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/planner"
+	"github.com/plenumdb/plenum/txn"
+)
+
+func tables() []*table {
+	return []*table{
+		{name: "sites", rows: sites, columns: gms.Schema{
+			column("id", number), column("sql_address", text), column("state", text), column("is_deadlock_coordinator", boolean),
+			column("phantom_cycles", number), column("commit_records", number),
+		}},
+		{name: "fragments", rows: fragments, columns: gms.Schema{
+			column("table_schema", text), column("table_name", text), column("fragment", text), column("engine", text),
+			column("sites", text), column("leader", number),
+		}},
+		{name: "transactions", rows: transactions, columns: gms.Schema{
+			column("transaction", text), column("site", number), column("connection", number), column("user", text),
+			column("state", text), column("age_ms", number), column("rows_written", number), column("statement", text),
+		}},
+		{name: "locks", rows: locks, columns: slices.Concat(lockColumns(), gms.Schema{column("statement", text)})},
+		{name: "lock_waits", rows: lockWaits, columns: slices.Concat(lockColumns(), gms.Schema{
+			column("statement", text), column("waiting_for", text),
+		})},
+		{name: "deadlocks", rows: deadlocks, columns: gms.Schema{
+			column("found_at", types.DatetimeMaxPrecision), column("found_by", number), column("victim", text),
+			column("cycle", text), column("sites", text), column("keys", text), column("statements", text),
+		}},
+		{name: "in_doubt", rows: inDoubt, columns: gms.Schema{
+			column("transaction", text), column("site", number), column("participant", text), column("protocol", text),
+			column("state", text), column("waiting_for", text), column("age_ms", number),
+		}},
+		{name: "last_commit", rows: lastCommit, columns: gms.Schema{
+			column("seq", number), column("kind", text), column("name", text), column("from_site", number),
+			column("to_site", number), column("forced", boolean), column("at_us", number),
+		}},
+	}
+}
+
+func survey(ctx *gms.Context, site *txn.Site, request *message.StatusRequest) []*message.Status {
+	statuses := site.Survey(ctx, request)
+	slices.SortFunc(statuses, func(a, b *message.Status) int { return cmp.Compare(a.Site, b.Site) })
+	return statuses
+}
+
+func milliseconds(nanoseconds int64) int64 { return time.Duration(nanoseconds).Milliseconds() }
+
+func sites(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
+	statuses := survey(ctx, site, &message.StatusRequest{})
+	for _, each := range site.Sites() {
+		row := gms.Row{int64(each), site.SQLAddress(each), "down", truth(false), nil, nil}
+		if at := slices.IndexFunc(statuses, func(s *message.Status) bool { return id.Site(s.Site) == each }); at >= 0 {
+			s := statuses[at]
+			row = gms.Row{int64(each), s.SqlAddress, "up", truth(s.IsDeadlockCoordinator), int64(s.PhantomCycles), int64(s.CommitRecords)}
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}
+
+func fragments(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
+	leaders := map[id.Participant]id.Site{}
+	for _, status := range survey(ctx, site, &message.StatusRequest{}) {
+		for _, group := range status.Leads {
+			leaders[id.Participant(group)] = id.Site(status.Site)
+		}
+	}
+	stored := site.Catalog().Tables
+	for _, key := range slices.Sorted(maps.Keys(stored)) {
+		t := stored[key]
+		for _, fragment := range t.AllFragments() {
+			var leader any
+			if found := leaderOf(fragment, leaders); found != 0 {
+				leader = int64(found)
+			}
+			rows = append(rows, gms.Row{
+				t.Database, t.Name, planner.FragmentName(t, fragment.ID), string(fragment.Engine), id.JoinSites(fragment.Sites), leader,
+			})
+		}
+	}
+	return rows
+}
+
+// leaderOf returns the one site at which a fragment's writes lock first, or 0 if there is no such site.
+func leaderOf(fragment *catalog.Fragment, leaders map[id.Participant]id.Site) id.Site {
+	switch fragment.Engine {
+	case catalog.Raft:
+		return leaders[fragment.Group]
+	case catalog.PrimaryCopy:
+		return fragment.Sites[0]
+	}
+	return fragment.LockSite
+}
+
+func transactions(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
+	for _, status := range survey(ctx, site, &message.StatusRequest{Transactions: true}) {
+		for _, t := range status.Transactions {
+			rows = append(rows, gms.Row{
+				id.Txn(t.Txn).String(), int64(status.Site), int64(t.Connection), t.User, t.State,
+				milliseconds(t.AgeNanos), int64(t.RowsWritten), t.Statement,
+			})
+		}
+	}
+	return rows
+}
+
+func inDoubt(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
+	for _, status := range survey(ctx, site, &message.StatusRequest{Doubts: true}) {
+		for _, doubt := range status.Doubts {
+			awaited := make([]string, len(doubt.WaitingFor))
+			for i, participant := range doubt.WaitingFor {
+				if awaited[i] = strconv.Itoa(int(participant)); id.Participant(participant).IsGroup() {
+					awaited[i] = id.Participant(participant).String()
+				}
+			}
+			rows = append(rows, gms.Row{
+				id.Txn(doubt.Txn).String(), int64(doubt.Site), id.Participant(doubt.Participant).String(), doubt.Protocol,
+				doubt.State, strings.Join(awaited, ","), milliseconds(doubt.AgeNanos),
+			})
+		}
+	}
+	return rows
+}
+
+func lastCommit(ctx *gms.Context, _ *txn.Site) (rows []gms.Row) {
+	events := ctx.Session.(Session).LastCommit(ctx)
+	for i, event := range events {
+		kind := "message"
+		if event.Log {
+			kind = "log"
+		}
+		rows = append(rows, gms.Row{
+			int64(i + 1), kind, event.Name, int64(event.FromSite), int64(event.ToSite), truth(event.Forced),
+			time.Duration(event.WallClock - events[0].WallClock).Microseconds(),
+		})
+	}
+	return rows
+}
