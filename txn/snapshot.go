@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
@@ -94,16 +95,22 @@ func (tx *Tx) chooseSnapshot(ctx context.Context, needed map[id.Participant]id.F
 	return context.Cause(ctx)
 }
 
-func (s *Site) askPresent(ctx context.Context, participant id.Participant, insist bool) (reply *message.PresentReply, err error) {
-	ask := func(site id.Site) (err error) {
+// electionWait is how long a snapshot waits for the leader of a group that it may not need.
+const electionWait = 2 * time.Second
+
+func (s *Site) askPresent(ctx context.Context, participant id.Participant, needed bool) (reply *message.PresentReply, err error) {
+	if !needed {
+		if !s.locator.MajorityUp(participant) {
+			return nil, s.unreachable(participant, 0)
+		}
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, electionWait)
+		defer cancel()
+	}
+	err = s.locator.Call(ctx, participant, func(site id.Site) (err error) {
 		reply, err = transport.Present.Call(ctx, s.node, site, &message.Ticket{Participant: uint32(participant)})
 		return err
-	}
-	if insist {
-		err = s.locator.Call(ctx, participant, ask)
-	} else {
-		err = s.locator.Try(participant, ask)
-	}
+	})
 	return reply, err
 }
 

@@ -77,6 +77,20 @@ func (c *Cluster) Skew(number id.Site, skew time.Duration) { c.sites[number].ske
 // PowerOn starts sites from their disks, and waits until they can serve, which takes a majority.
 func (c *Cluster) PowerOn(numbers ...id.Site) {
 	c.t.Helper()
+	c.PowerOnAlone(numbers...)
+	for _, number := range numbers {
+		for deadline := time.Now().Add(time.Minute); ; {
+			if err := c.Site(number).SyncCatalog(context.Background()); err == nil || time.Now().After(deadline) {
+				c.must(err)
+				break
+			}
+		}
+	}
+}
+
+// PowerOnAlone is PowerOn without the wait.
+func (c *Cluster) PowerOnAlone(numbers ...id.Site) {
+	c.t.Helper()
 	// All listen before any calls, so that none has to find another down first.
 	listeners := map[id.Site]net.Listener{}
 	for _, number := range numbers {
@@ -93,14 +107,6 @@ func (c *Cluster) PowerOn(numbers ...id.Site) {
 	starts.Wait()
 	for _, err := range errs {
 		c.must(err)
-	}
-	for _, number := range numbers {
-		for deadline := time.Now().Add(time.Minute); ; {
-			if err := c.Site(number).SyncCatalog(context.Background()); err == nil || time.Now().After(deadline) {
-				c.must(err)
-				break
-			}
-		}
 	}
 }
 
@@ -140,11 +146,11 @@ func (c *Cluster) dial(ctx context.Context, name string) (net.Conn, error) {
 	return nil, net.ErrClosed
 }
 
-// PowerOff stops sites at one instant. Their disks keep only what was flushed by then. Whatever the transactions at
-// home there are told afterwards counts for nothing, and they must have ended when during returns.
+// PowerOff stops sites at one instant. Their disks keep only what was flushed by then.
 func (c *Cluster) PowerOff(numbers ...id.Site) { c.PowerOffDuring(func() {}, numbers...) }
 
 // PowerOffDuring is PowerOff for sites that are in use: stop is called once the power is off, and must end that use.
+// What a transaction is told after Site has begun to return nil for its home counts for nothing.
 func (c *Cluster) PowerOffDuring(stop func(), numbers ...id.Site) {
 	stopped := map[*site]*txn.Site{}
 	for _, number := range numbers {

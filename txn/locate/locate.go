@@ -100,7 +100,7 @@ func (l *Locator) Insist(ctx context.Context, participant id.Participant, reques
 		if failing.IsZero() {
 			failing = time.Now()
 		}
-		if waited := time.Since(failing); waited > patience || waited > shortPatience && !l.majorityUp(participant) {
+		if waited := time.Since(failing); waited > patience || waited > shortPatience && !l.MajorityUp(participant) {
 			return err
 		}
 		select {
@@ -158,6 +158,7 @@ func (l *Locator) Down(participant id.Participant) []id.Site {
 	return slices.DeleteFunc(slices.Clone(l.Sites(participant)), l.node.Up)
 }
 
-func (l *Locator) majorityUp(participant id.Participant) bool {
+// MajorityUp tells whether enough sites are up to serve the participant.
+func (l *Locator) MajorityUp(participant id.Participant) bool {
 	return 2*len(l.Down(participant)) < len(l.Sites(participant))
 }
