@@ -134,5 +134,5 @@ func (c *calm) String() string {
 	for _, at := range c.sites[:c.search.size] {
 		states = append(states, at.record().State)
 	}
-	return fmt.Sprint(states)
+	return fmt.Sprintf("%v", states)
 }

@@ -40,6 +40,7 @@ type walk struct {
 	random  *rand.Rand
 	last    *visit
 	letters []*letter // in flight
+	sent    []*letter // ever, and so able to turn up again in a hostile network
 	// rarity is how many steps go by, on average, for each failure of one kind.
 	rarity int
 }
@@ -78,12 +79,14 @@ func (w *walk) advance() {
 		w.take(at.self, s.step(at, timeout))
 	case !at.down && s.maySettle(&w.last.world, at) && w.rarely():
 		w.take(at.self, s.step(at, settled))
+	case s.network == hostile && len(w.sent) > 0 && w.rarely():
+		if l := w.sent[w.random.IntN(len(w.sent))]; !w.last.sites[l.to].down {
+			w.take(l.to, s.delivery(w.last.sites[l.to], l))
+		}
 	case len(w.letters) > 0:
 		i := w.random.IntN(len(w.letters))
 		l := w.letters[i]
-		if repeated := s.network == hostile && w.rarely(); !repeated {
-			w.letters = slices.Delete(w.letters, i, i+1)
-		}
+		w.letters = slices.Delete(w.letters, i, i+1)
 		if lost := s.network == hostile && w.rarely(); !lost {
 			w.take(l.to, s.delivery(w.last.sites[l.to], l))
 		}
@@ -98,6 +101,6 @@ func (w *walk) take(member commit.Member, st *step) {
 		}
 	}
 	next := w.search.after(w.last, member, st, end)
-	w.last = &next
+	w.last, w.sent = &next, append(w.sent, end.sent...)
 	w.letters = slices.DeleteFunc(append(w.letters, end.sent...), func(l *letter) bool { return next.sites[l.to].down })
 }
