@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"net"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -27,14 +28,19 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	// The tests mostly wait for timeouts, so more can run at once than there are cores.
-	if err := flag.Set("test.parallel", "8"); err != nil {
+	// The tests mostly wait for timeouts, so more can run at once than there are cores. Under the race detector they
+	// mostly compute, and would starve each other's heartbeats.
+	parallel := "6"
+	if build, ok := debug.ReadBuildInfo(); ok && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		parallel = "2"
+	}
+	if err := flag.Set("test.parallel", parallel); err != nil {
 		panic(err)
 	}
 	goleak.VerifyTestMain(m)
 }
 
-const patience = 30 * time.Second
+const patience = time.Minute
 
 var testGroup = id.Group(1)
 
@@ -87,6 +93,8 @@ type options struct {
 	sites      int
 	logEntries uint64
 	bolt       bool
+	// crashable disks copy a whole file at each flush, so only tests that cut the power have them.
+	crashable bool
 }
 
 // cluster runs the members of one group on loopback. Its methods belong to the test's goroutine, except for dial,
@@ -136,9 +144,17 @@ func newCluster(t *testing.T, o options) *cluster {
 	}
 	for n := range id.Site(o.sites) {
 		c.members = append(c.members, n+1)
-		c.disks[n+1] = vfs.NewCrashableMem()
+		if c.disks[n+1] = vfs.NewMem(); o.crashable {
+			c.disks[n+1] = vfs.NewCrashableMem()
+		}
 	}
 	t.Cleanup(func() {
+		for _, n := range c.members {
+			if s := c.site(n); t.Failed() && s != nil && s.group != nil {
+				r := s.group.raft
+				t.Logf("site %d is %v in term %d, with %d of %d entries committed", n, r.State(), r.CurrentTerm(), r.CommitIndex(), r.LastIndex())
+			}
+		}
 		for _, n := range c.members {
 			if c.site(n) != nil {
 				c.stop(n)

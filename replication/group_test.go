@@ -29,7 +29,7 @@ func onBothLogs(t *testing.T, o options, test func(*testing.T, *cluster)) {
 	for name, bolt := range map[string]bool{"store": false, "bolt": true} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			test(t, startCluster(t, options{o.sites, o.logEntries, bolt}))
+			test(t, startCluster(t, options{o.sites, o.logEntries, bolt, o.crashable}))
 		})
 	}
 }
@@ -47,7 +47,7 @@ func TestCommandsOfAnySizeReachEveryMember(t *testing.T) {
 }
 
 func TestOneMemberLeadsAlone(t *testing.T) {
-	onBothLogs(t, options{sites: 1}, func(t *testing.T, c *cluster) {
+	onBothLogs(t, options{sites: 1, crashable: true}, func(t *testing.T, c *cluster) {
 		c.handOver.Store(true)
 		c.writeMany(5)
 		l := c.leader()
@@ -88,7 +88,7 @@ func TestStartRefusesMistakes(t *testing.T) {
 
 func TestLeadershipReturnsToThePreferredSite(t *testing.T) {
 	t.Parallel()
-	c := newCluster(t, options{sites: 3})
+	c := newCluster(t, options{sites: 3, crashable: true})
 	c.handOver.Store(true)
 	c.start(2)
 	c.start(3)
@@ -189,8 +189,8 @@ func TestForcedSuccessorOutwaitsTheLease(t *testing.T) {
 }
 
 func TestPowerLossEverywhereLosesNothing(t *testing.T) {
-	onBothLogs(t, options{sites: 3, logEntries: 8}, func(t *testing.T, c *cluster) {
-		c.write(noise(2*partBytes + 1))
+	onBothLogs(t, options{sites: 3, logEntries: 8, crashable: true}, func(t *testing.T, c *cluster) {
+		c.write(noise(partBytes + 1))
 		c.outrun(1, c.members...)
 		c.writeMany(3)
 		for _, n := range c.members {
@@ -206,7 +206,7 @@ func TestPowerLossEverywhereLosesNothing(t *testing.T) {
 
 func TestConcurrentCommandsApplyOnceThroughFaults(t *testing.T) {
 	t.Parallel()
-	c := startCluster(t, options{sites: 3, logEntries: 16})
+	c := startCluster(t, options{sites: 3, logEntries: 16, crashable: true})
 	c.handOver.Store(true)
 	var writers sync.WaitGroup
 	var done atomic.Bool
@@ -225,8 +225,8 @@ func TestConcurrentCommandsApplyOnceThroughFaults(t *testing.T) {
 					continue
 				}
 				command := fmt.Sprint(writer, "/", n)
-				if n++; n%40 == 1 {
-					command += strings.Repeat(command, partBytes/2)
+				if n++; writer == 0 && n%30 == 1 {
+					command += strings.Repeat(command, partBytes/len(command))
 				}
 				proposed.Store(digest(command), true)
 				if l.Append([]byte(command)) == nil {

@@ -21,7 +21,7 @@ type follower struct {
 
 func startFollower(t *testing.T) *follower {
 	t.Parallel()
-	c := newCluster(t, options{sites: 3})
+	c := newCluster(t, options{sites: 3, crashable: true})
 	return &follower{c, c.start(2).group}
 }
 

@@ -29,7 +29,7 @@ func (c *cluster) leaveBehind() id.Site {
 }
 
 func TestReturningMemberCatchesUpBySnapshot(t *testing.T) {
-	onBothLogs(t, options{sites: 3, logEntries: 8}, func(t *testing.T, c *cluster) {
+	onBothLogs(t, options{sites: 3, logEntries: 8, crashable: true}, func(t *testing.T, c *cluster) {
 		n := c.leaveBehind()
 		s := c.start(n)
 		c.agree()
@@ -110,7 +110,7 @@ func TestFormerLeaderWithLongTailCatchesUpBySnapshot(t *testing.T) {
 
 func TestPowerLossAtEveryStepOfAnInstallation(t *testing.T) {
 	t.Parallel()
-	c := startCluster(t, options{sites: 3, logEntries: 8})
+	c := startCluster(t, options{sites: 3, logEntries: 8, crashable: true})
 	n := c.leaveBehind()
 	var mu sync.Mutex
 	var moments []*vfs.MemFS
@@ -133,6 +133,7 @@ func TestPowerLossAtEveryStepOfAnInstallation(t *testing.T) {
 
 	// The moment to go on from is the worst: the space is new, and the log is still the old one.
 	var between *vfs.MemFS
+	var oldLast uint64
 	for i, moment := range moments {
 		store := openStore(t, moment, n)
 		space := store.Space(testGroup)
@@ -141,7 +142,7 @@ func TestPowerLossAtEveryStepOfAnInstallation(t *testing.T) {
 			t.Errorf("moment %d leaves %q", i, held)
 		}
 		if _, last := store.Log(testGroup).Bounds(); last > 0 && last < readMark(space).GetIndex() {
-			between = moment
+			between, oldLast = moment, last
 		}
 		must(t, store.Close())
 	}
@@ -149,7 +150,9 @@ func TestPowerLossAtEveryStepOfAnInstallation(t *testing.T) {
 		t.Fatalf("none of %d moments lies between the installation and the emptying of the log", len(moments))
 	}
 	c.disks[n] = between
-	c.start(n)
+	if first := c.start(n).firstIndex(t); first != 0 && first <= oldLast {
+		t.Errorf("the old log is kept from entry %d, and will have a gap after %d", first, oldLast)
+	}
 	c.stop(c.others(n)[0])
 	c.writeMany(2)
 	c.agree()

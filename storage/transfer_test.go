@@ -77,7 +77,7 @@ func TestReplacementIsAllOrNothing(t *testing.T) {
 	must(t, store.db.Flush())
 	put(space, "in the log", "old", 1)
 	put(store.Space(1), "a", "before", 1)
-	put(store.Space(3), "a", "after", 1)
+	put(store.Space(3), "z", "after", 1)
 	store.Flush()
 	old, replaced := contents(space), contents(source)
 
@@ -100,7 +100,7 @@ func TestReplacementIsAllOrNothing(t *testing.T) {
 		if got := contents(s.Space(2)); !maps.Equal(got, old) && !maps.Equal(got, replaced) {
 			t.Errorf("moment %d leaves %q", i, got)
 		}
-		if valueAt(s.Space(1), "a", 1) != "before" || valueAt(s.Space(3), "a", 1) != "after" {
+		if valueAt(s.Space(1), "a", 1) != "before" || valueAt(s.Space(3), "z", 1) != "after" {
 			t.Errorf("moment %d has touched another space", i)
 		}
 		if left, err := moment.List(s.path(incomingFolder)); err != nil || len(left) > 0 {
