@@ -61,7 +61,7 @@ func (p *peer) ping() {
 
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if err != nil {
+	if p.pingErr = err; err != nil {
 		p.endLife()
 		p.life, p.endLife = context.WithCancel(p.node.alive)
 		p.idle, p.offset = nil, 0
@@ -131,9 +131,15 @@ func (n *Node) CheckPeers(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
 	defer cancel()
 	answers := make(chan error, len(n.peers))
-	for site := range n.peers {
+	for site, peer := range n.peers {
 		go func() {
 			_, err := Ping.Call(ctx, n, site, &message.Nothing{})
+			if message.CauseOf(err) == message.Cause_UNREACHABLE {
+				// A ping of watch that is refused first takes this one with it.
+				peer.mu.Lock()
+				err = peer.pingErr
+				peer.mu.Unlock()
+			}
 			answers <- err
 		}()
 	}

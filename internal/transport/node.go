@@ -182,14 +182,15 @@ func (n *Node) answer(ctx context.Context, from id.Site, request *message.Envelo
 		err = n.unknown(request.Method)
 	}
 	envelope := &message.Envelope{Method: request.Method, Clock: uint64(n.config.Clock.Now())}
-	if failure, typed := errors.AsType[*message.Failure](err); typed {
-		envelope.Failure = failure
-	} else if err != nil && ctx.Err() != nil {
-		envelope.Failure = message.Fail(message.Cause_UNREACHABLE, "site %d gave up the request", n.config.Self)
-	} else if err != nil {
-		envelope.Failure = message.Fail(message.Cause_INTERNAL, "site %d: %v", n.config.Self, err)
-	} else {
+	switch failure, typed := errors.AsType[*message.Failure](err); {
+	case err == nil:
 		envelope.Body = message.Encode(reply)
+	case typed:
+		envelope.Failure = failure
+	case ctx.Err() != nil:
+		envelope.Failure = message.Fail(message.Cause_UNREACHABLE, "site %d gave up the request", n.config.Self)
+	default:
+		envelope.Failure = message.Fail(message.Cause_INTERNAL, "site %d: %v", n.config.Self, err)
 	}
 	return envelope
 }

@@ -40,6 +40,8 @@ type peer struct {
 	// back is closed when a peer that is down comes up.
 	back       chan struct{}
 	sqlAddress string
+	// pingErr is how the last ping failed, or nil.
+	pingErr error
 	// offset is the least amount by which the peer's wall clock can be ahead of ours, or behind if negative.
 	offset time.Duration
 }
