@@ -76,7 +76,6 @@ func TestAvailabilityIsAsDocumented(t *testing.T) {
 			wantPrinciples(t, o, place, works)
 		})
 
-		db.restart()
 		db.heal()
 		for _, place := range places {
 			works, _ := cells.Load(place)

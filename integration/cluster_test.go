@@ -69,7 +69,6 @@ func exclusive(t testing.TB) *database {
 	db := newDatabase(t, sites)
 	t.Cleanup(func() {
 		if !t.Failed() {
-			db.restart()
 			db.heal()
 			db.awaitNothingLeft()
 			db.connect(1).exec("DROP DATABASE " + db.name)

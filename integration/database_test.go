@@ -136,9 +136,11 @@ func (d *database) isolate(id int) {
 	}
 }
 
+// heal mends all links and restarts the sites that are down.
 func (d *database) heal() {
 	d.t.Helper()
 	d.exec("CALL plenum.heal()")
+	d.restart()
 	d.awaitAllUp()
 }
 

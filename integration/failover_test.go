@@ -10,7 +10,7 @@ const linkDelay = 200
 
 func (d *database) delay(a, b int) {
 	d.t.Helper()
-	d.exec(fmt.Sprintf("CALL plenum.delay(%d, %d, %d)", a, b, linkDelay), fmt.Sprintf("CALL plenum.delay(%d, %d, %d)", b, a, linkDelay))
+	d.exec(fmt.Sprintf("CALL plenum.delay(%d, %d, %d)", a, b, linkDelay))
 }
 
 func TestLockDoesNotOutliveItsLeaderUnnoticed(t *testing.T) {
@@ -44,6 +44,7 @@ func TestLeaderDeposedBetweenPrepareAndCommit(t *testing.T) {
 		done := home.start("COMMIT")
 		db.await("SELECT COUNT(*) FROM plenum.in_doubt WHERE site = 1", "1")
 		db.isolate(1)
+		db.exec("CALL plenum.delay(2, 3, 0)")
 
 		told := hear(t, done)
 		got := db.connect(2).text("SELECT v FROM t ORDER BY id FOR UPDATE")

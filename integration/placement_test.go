@@ -48,10 +48,12 @@ func fragmentsLiveOnlyOnTheirSites(t *testing.T, db *database) {
 
 	db.awaitNothingLeft()
 	db.kill(1, 2)
+	// The leader of p4 may answer for as long as its lease lasts.
+	db.await("SELECT leader FROM plenum.fragments WHERE table_schema = '"+db.name+"' AND fragment = 'p4'", "NULL; NULL")
 	together(t, slices.Collect(maps.Keys(marks)), func(t *testing.T, r row) {
 		c := db.in(t).connect(4)
 		if strings.Contains(placements[r.id], "1,2") {
-			wantError(t, c.try(r.read()+" FOR UPDATE"), codeUnreachable, r.table)
+			wantError(t, c.try(r.read()), codeUnreachable, r.table)
 		} else {
 			c.want(r.read(), marks[r])
 			c.exec(fmt.Sprintf("DELETE FROM %s WHERE id = %d", r.table, r.id))

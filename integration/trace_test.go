@@ -40,7 +40,7 @@ func (events trace) messages(names ...string) trace {
 
 // protocolMessages leaves out the messages that carry locks and data, as the classical formulas do.
 func (events trace) protocolMessages() trace {
-	carriers := []string{"lock", "grant", "unlock", "write", "written", "confirm", "confirmed"}
+	carriers := []string{"lock", "grant", "unlock", "read", "rows", "write", "written", "confirm", "confirmed"}
 	return events.where(func(e event) bool { return e.kind == "message" && !slices.Contains(carriers, e.name) })
 }
 
