@@ -11,7 +11,7 @@ import (
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
-	"github.com/plenumdb/plenum/internal/testsite"
+	"github.com/plenumdb/plenum/internal/tools/testsite"
 	"github.com/plenumdb/plenum/txn"
 )
 

@@ -79,6 +79,10 @@ func (h *Host) Commit(plan *message.CommitPlan) (<-chan commit.Answer, error) {
 
 // receive queues a message of a commit protocol.
 func (t *tenure) receive(_ context.Context, m *message.CommitMessage) (_ *message.Nothing, err error) {
+	// Without a record a member answers no, and a deposed leader would not know of its successor's yes.
+	if err := t.log.Verify(); err != nil {
+		return nil, err
+	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	r := t.runs[id.Txn(m.Plan.Txn)]
