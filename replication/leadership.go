@@ -154,11 +154,12 @@ func (l *Leadership) applied(proposals []*message.Proposal) {
 	}
 }
 
-// Verify succeeds if no other member has served since this leadership began. It waits for a lease that has lapsed
-// to be renewed; a leader that cannot renew it soon steps down.
+// Verify succeeds if no other member has served between the beginning of this leadership and the call. If the lease
+// has lapsed it waits for one that covers the call, which comes even over links that are slower than a lease lasts.
+// A leader that gets none soon steps down.
 func (l *Leadership) Verify() error {
-	for l.alive.Err() == nil && l.group.leadsIn(l.term) {
-		if len(l.group.Sites) == 1 || time.Since(l.began) < time.Duration(l.leaseEnd.Load()) {
+	for called := time.Since(l.began); l.alive.Err() == nil && l.group.leadsIn(l.term); {
+		if len(l.group.Sites) == 1 || called < time.Duration(l.leaseEnd.Load()) {
 			return nil
 		}
 		time.Sleep(pollPause)

@@ -13,7 +13,7 @@ import (
 type log interface {
 	// Context ends with the tenure.
 	Context() context.Context
-	// Verify succeeds if nobody else has served the participant since the tenure began.
+	// Verify succeeds if nobody else has served the participant between the tenure's beginning and the call.
 	Verify() error
 	// write returns once the entry is applied and, if it is forced, durable. If it fails, the tenure is over and the
 	// entry may or may not have been written.
