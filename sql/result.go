@@ -2,6 +2,8 @@ package sql
 
 import (
 	"bytes"
+	"math"
+	"strconv"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/types"
@@ -60,12 +62,8 @@ func (r *result) add(ctx *gms.Context, row gms.Row) error {
 			continue
 		}
 		var err error
-		if values[i], err = column.Type.SQL(ctx, nil, row[i]); err != nil {
+		if values[i], err = format(ctx, column.Type, row[i]); err != nil {
 			return err
-		}
-		if values[i].Type() == sqltypes.Time {
-			// The library has no TIME other than TIME(6).
-			values[i] = sqltypes.MakeTrusted(sqltypes.Time, bytes.TrimSuffix(values[i].Raw(), []byte(".000000")))
 		}
 		r.size += values[i].Len()
 	}
@@ -78,6 +76,22 @@ func (r *result) add(ctx *gms.Context, row gms.Row) error {
 	part := &sqltypes.Result{Fields: r.fields, Rows: r.rows}
 	r.rows, r.size, r.sent = nil, 0, true
 	return r.send(part)
+}
+
+// format writes a value as MySQL does.
+func format(ctx *gms.Context, valueType gms.Type, value any) (sqltypes.Value, error) {
+	written, err := valueType.SQL(ctx, nil, value)
+	switch kind := written.Type(); {
+	case kind == sqltypes.Time:
+		// The library has no TIME other than TIME(6).
+		return sqltypes.MakeTrusted(kind, bytes.TrimSuffix(written.Raw(), []byte(".000000"))), err
+	case sqltypes.IsFloat(kind) && bytes.ContainsRune(written.Raw(), 'e'):
+		// The library writes a million with an exponent.
+		if number, err := strconv.ParseFloat(written.ToString(), 64); err == nil && math.Abs(number) >= 1e-15 && math.Abs(number) < 1e15 {
+			return sqltypes.MakeTrusted(kind, strconv.AppendFloat(nil, number, 'f', -1, 64)), nil
+		}
+	}
+	return written, err
 }
 
 // finish sends what is left of a statement that has succeeded.

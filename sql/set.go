@@ -54,6 +54,9 @@ func (s *session) assign(ctx *gms.Context, st *statement, assignment *sqlparser.
 		if name == sqlparser.TransactionStr {
 			return s.setNextTransaction(assignment)
 		}
+		if _, _, known := gms.SystemVariables.GetGlobal(name); !known && name != "names" && name != "charset" {
+			return gms.ErrUnknownSystemVariable.New(name)
+		}
 	}
 	return s.query(ctx, st.withTree(&sqlparser.Set{Exprs: sqlparser.SetVarExprs{assignment}}), arguments, &result{keepsRow: true})
 }

@@ -160,6 +160,8 @@ func declareVariables() error {
 		"collation_server": collation, "collation_connection": collation, "collation_database": collation,
 		"max_allowed_packet": uint64(maxPacket), "max_connections": int64(maxConnections),
 		"lower_case_table_names": int64(2), "secure_file_priv": "NULL",
+		// The library's merge join takes two indexes to be in the same order even if their collations differ.
+		"disable_merge_join": int8(1),
 	} {
 		if err := redeclare(name, func(variable *gms.MysqlSystemVariable) { variable.Default = initial }); err != nil {
 			return err

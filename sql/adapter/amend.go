@@ -5,6 +5,7 @@ import (
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/expression"
+	"github.com/dolthub/go-mysql-server/sql/expression/function/aggregation"
 	"github.com/dolthub/go-mysql-server/sql/plan"
 	"github.com/dolthub/go-mysql-server/sql/types"
 	"github.com/dolthub/vitess/go/mysql"
@@ -51,8 +52,14 @@ func (p *Plan) amendBound(ctx *gms.Context) (err error) {
 			err = sqlerror.Unsupported("writing files on the server")
 		}
 		eachExpression(ctx, node, func(e gms.Expression) {
-			if in, ok := e.(*expression.InTuple); ok {
-				collateList(ctx, in)
+			switch e := e.(type) {
+			case *expression.InTuple:
+				collateList(ctx, e)
+			case *expression.Not:
+				keepNotIn(ctx, e)
+			}
+			for _, operand := range operands(e) {
+				widenDecimal(ctx, operand)
 			}
 		})
 		return err == nil
@@ -81,11 +88,45 @@ func collateList(ctx *gms.Context, in *expression.InTuple) {
 	}
 }
 
+// keepNotIn keeps NOT IN with a subquery from becoming a join where NULL may occur, which that join gets wrong.
+func keepNotIn(ctx *gms.Context, not *expression.Not) {
+	in, ok := not.Child.(*plan.InSubquery)
+	if !ok {
+		return
+	}
+	subquery, ok := in.RightChild.(*plan.Subquery)
+	nullable := func(column *gms.Column) bool { return column.Nullable }
+	if ok && (in.LeftChild.IsNullable(ctx) || slices.ContainsFunc(subquery.Query.Schema(ctx), nullable)) {
+		not.Child = veiled{in}
+	}
+}
+
+// veiled is an expression that the analyzer does not recognise.
+type veiled struct{ gms.Expression }
+
+func (v veiled) Children() []gms.Expression { return []gms.Expression{v.Expression} }
+
+func (v veiled) WithChildren(_ *gms.Context, children ...gms.Expression) (gms.Expression, error) {
+	return veiled{children[0]}, nil
+}
+
+// amendExpressions corrects the expressions of an analyzed plan.
+func amendExpressions(ctx *gms.Context, root gms.Node) {
+	walk(ctx, root, false, func(node gms.Node, _ bool) bool {
+		eachExpression(ctx, node, func(e gms.Expression) {
+			switch e := e.(type) {
+			case *aggregation.CountDistinct:
+				collateCount(ctx, e)
+			case *expression.Arithmetic:
+				checkArithmetic(ctx, e)
+			}
+		})
+		return true
+	})
+}
+
 // amendAnalyzed notes what a statement writes, and corrects how the library would write it.
 func (p *Plan) amendAnalyzed(ctx *gms.Context, root gms.Node) {
-	if p.flags.IsSet(gms.QFlagAggregation) {
-		collateCounts(ctx, root)
-	}
 	p.alone = len(p.tables) == 1 && onlyRead(root) != nil
 	switch n := root.(type) {
 	case *plan.InsertInto:

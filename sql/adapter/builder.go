@@ -62,11 +62,10 @@ func (r *run) openRead(ctx *gms.Context, opened *read, row gms.Row) (gms.RowIter
 	rows := &tableRows{run: r, table: opened.table}
 	var joined planner.Condition
 	if indexed, ok := opened.leaf.(*plan.IndexedTableAccess); ok && !indexed.IsStatic() {
-		lookup, possible, err := indexed.GetLookup(ctx, row)
-		if err != nil || !possible {
-			return gms.RowsToRowIter(), err
+		var err error
+		if joined, rows.keys, err = lookUp(ctx, opened.table.definition, indexed, row); err != nil {
+			return nil, err
 		}
-		joined, rows.keys = lookupCondition(opened.table.definition, lookup, indexed.NullMask())
 	}
 	if opened.chosen == nil {
 		opened.choose(ctx, joined)
@@ -83,22 +82,35 @@ func (r *run) openRead(ctx *gms.Context, opened *read, row gms.Row) (gms.RowIter
 type joinKey struct {
 	column int
 	value  any
+	// equal compares a row of just the column's value and this one.
+	equal gms.Expression
 }
 
-func lookupCondition(d *definition, lookup gms.IndexLookup, matchesNull []bool) (condition planner.Condition, keys []joinKey) {
-	columns, bounds := lookup.Index.(*index).key.Columns, lookup.Ranges.(gms.MySQLRangeCollection)[0]
-	for part, nullSafe := range matchesNull {
-		key := joinKey{column: columns[part]}
-		if below, ok := bounds[part].LowerBound.(gms.Below); ok {
-			key.value = below.Key
+// lookUp evaluates a join's keys for an outer row. The library would convert them to the columns' types, and so find
+// 2 for 1.5.
+func lookUp(ctx *gms.Context, d *definition, indexed *plan.IndexedTableAccess, outer gms.Row) (condition planner.Condition, keys []joinKey, _ error) {
+	for part, sought := range indexed.Expressions() {
+		value, err := sought.Eval(ctx, outer)
+		if err != nil {
+			return condition, nil, err
 		}
-		if keys = append(keys, key); key.value == nil && nullSafe {
-			condition = planner.And(condition, planner.IsNull(key.column))
-		} else {
-			condition = planner.And(condition, d.Compare(key.column, planner.Equal, key.value))
+		column := indexed.Index().(*index).key.Columns[part]
+		switch {
+		case value == nil && indexed.NullMask()[part]:
+			condition = planner.And(condition, planner.IsNull(column))
+		case value == nil:
+			return planner.Never(), nil, nil
+		case comparesAsKey(ctx, d.Codecs[column], sought):
+			condition = planner.And(condition, d.Compare(column, planner.Equal, value))
 		}
+		var left, right gms.Expression = expression.NewGetField(0, d.Codecs[column].Type, "", true), expression.NewGetField(1, sought.Type(ctx), "", true)
+		if _, strength := gms.GetCoercibility(ctx, sought); strength > columnStrength {
+			right = expression.NewLiteral(value, sought.Type(ctx))
+		}
+		widenDecimal(ctx, &left)
+		keys = append(keys, joinKey{column, value, expression.NewNullSafeEquals(left, right)})
 	}
-	return condition, keys
+	return condition, keys, nil
 }
 
 // tableRows returns the rows of one read.
@@ -127,11 +139,7 @@ func (t *tableRows) Next(ctx *gms.Context) (gms.Row, error) {
 
 func (t *tableRows) hasKeys(ctx *gms.Context, row gms.Row) (bool, error) {
 	for _, key := range t.keys {
-		if t.table.needed != nil && !t.table.needed[key.column] {
-			return false, errUnplannedRead
-		}
-		order, err := lookupType(t.table.definition.Codecs[key.column].Type).Compare(ctx, row[key.column], key.value)
-		if err != nil || order != 0 {
+		if equal, err := gms.EvaluateCondition(ctx, key.equal, gms.Row{row[key.column], key.value}); err != nil || !gms.IsTrue(equal) {
 			return false, err
 		}
 	}

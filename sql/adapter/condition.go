@@ -96,6 +96,9 @@ func (r *read) compare(ctx *gms.Context, left gms.Expression, comparison planner
 	return r.table.definition.Compare(column, comparison, value)
 }
 
+// columnStrength is the coercibility of a column's collation. That of a constant is greater, and gives way.
+const columnStrength = 2
+
 // comparesAsKey is false where the constant's type, which its Go value does not tell, changes how it is compared.
 func comparesAsKey(ctx *gms.Context, column *codec.Column, constant gms.Expression) bool {
 	constantType := constant.Type(ctx)
@@ -110,7 +113,6 @@ func comparesAsKey(ctx *gms.Context, column *codec.Column, constant gms.Expressi
 		return false
 	}
 	// A constant takes on the column's collation, but another column may impose its own.
-	const columnStrength = 2
 	collation, strength := gms.GetCoercibility(ctx, constant)
 	return strength > columnStrength || collation == column.Type.(gms.StringType).Collation()
 }
@@ -133,7 +135,7 @@ func (r *read) steady(e gms.Expression) bool {
 		return e.Index() < len(r.outer)
 	case *function.LastInsertId:
 		return len(e.Children()) == 0
-	case *expression.UnaryMinus, *expression.Arithmetic, *expression.Convert, *expression.Interval, *function.Now:
+	case *expression.UnaryMinus, *expression.Arithmetic, *checked, *expression.Convert, *expression.Interval, *function.Now:
 		return all(e.Children(), r.steady)
 	}
 	return false

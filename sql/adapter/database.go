@@ -48,7 +48,8 @@ var refusedFunctions = []string{"load_file", "get_lock", "release_lock", "releas
 // Function is asked before the library's own functions.
 func (provider) Function(_ *gms.Context, _, name string) (gms.Function, bool) {
 	if !slices.Contains(refusedFunctions, strings.ToLower(name)) {
-		return nil, false
+		exact, found := totals[strings.ToLower(name)]
+		return exact, found
 	}
 	return gms.FunctionN{Name: name, Fn: func(*gms.Context, ...gms.Expression) (gms.Expression, error) {
 		return nil, sqlerror.Unsupported(strings.ToUpper(name) + "()")

@@ -5,8 +5,10 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"io"
+	"slices"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/expression/function/aggregation"
 	"github.com/dolthub/go-mysql-server/sql/plan"
 	"github.com/dolthub/go-mysql-server/sql/types"
@@ -83,7 +85,7 @@ func (b builder) distinct(ctx *gms.Context, distinct *plan.Distinct, row gms.Row
 	if err != nil {
 		return nil, err
 	}
-	return distinctRows(rows, distinct.Schema(ctx)), nil
+	return distinctRows(rows, collatedColumns(ctx, distinct.Child)), nil
 }
 
 // setOperation also applies OFFSET after ORDER BY, where the library applies it before.
@@ -93,7 +95,7 @@ func (b builder) setOperation(ctx *gms.Context, operation *plan.SetOp, row gms.R
 	switch {
 	case operation.Limit != nil || len(operation.SortConditions) > 0:
 		if bare.Limit, bare.Offset, bare.SortConditions = nil, nil, nil; len(operation.SortConditions) > 0 {
-			node = plan.NewSort(operation.SortConditions, node)
+			node = plan.NewSort(collatedOrder(ctx, operation), node)
 		}
 		if operation.Offset != nil {
 			node = plan.NewOffset(operation.Offset, node)
@@ -113,7 +115,7 @@ func (b builder) setOperation(ctx *gms.Context, operation *plan.SetOp, row gms.R
 
 // compareSets is INTERSECT and EXCEPT. Each row on the right is matched with at most one on the left.
 func (b builder) compareSets(ctx *gms.Context, operation *plan.SetOp, row gms.Row) (gms.RowIter, error) {
-	columns, counts := operation.Schema(ctx), map[string]int{}
+	columns, counts := collatedColumns(ctx, operation), map[string]int{}
 	right, err := b.library.Build(ctx, operation.Right(), row)
 	if err != nil {
 		return nil, err
@@ -145,20 +147,58 @@ func (b builder) compareSets(ctx *gms.Context, operation *plan.SetOp, row gms.Ro
 	}}, nil
 }
 
-// collateCounts has every COUNT(DISTINCT ...) of an analyzed plan count fingerprints of texts.
-func collateCounts(ctx *gms.Context, root gms.Node) {
-	walk(ctx, root, false, func(node gms.Node, _ bool) bool {
-		eachExpression(ctx, node, func(e gms.Expression) {
-			if count, ok := e.(*aggregation.CountDistinct); ok {
-				for i, counted := range count.ChildExpressions {
-					if _, done := counted.(fingerprinted); !done && counted.Resolved() && types.IsTextOnly(counted.Type(ctx)) {
-						count.ChildExpressions[i] = fingerprinted{counted}
-					}
-				}
+// collateCount has COUNT(DISTINCT ...) count the fingerprints of texts.
+func collateCount(ctx *gms.Context, count *aggregation.CountDistinct) {
+	for i, counted := range count.ChildExpressions {
+		if _, done := counted.(fingerprinted); !done && counted.Resolved() && types.IsTextOnly(counted.Type(ctx)) {
+			count.ChildExpressions[i] = fingerprinted{counted}
+		}
+	}
+}
+
+// collatedColumns returns a node's columns. Where a set operation has converted texts of different types, which
+// drops their collation, it restores that of the leftmost.
+func collatedColumns(ctx *gms.Context, node gms.Node) gms.Schema {
+	if operation, ok := node.(*plan.SetOp); ok {
+		return collatedColumns(ctx, operation.Left())
+	}
+	columns := node.Schema(ctx)
+	project, ok := node.(*plan.Project)
+	if !ok {
+		return columns
+	}
+	columns = columns.Copy()
+	for i, projection := range project.Projections {
+		if alias, ok := projection.(*expression.Alias); ok {
+			projection = alias.Child
+		}
+		convert, ok := projection.(*expression.Convert)
+		if !ok || !types.IsTextOnly(columns[i].Type) {
+			continue
+		}
+		collation, source := ctx.GetCollation(), convert.Child.Type(ctx)
+		if _, nested := project.Child.(*plan.SetOp); nested && len(project.Child.Schema(ctx)) == len(columns) {
+			source = collatedColumns(ctx, project.Child)[i].Type
+		}
+		if types.IsTextOnly(source) {
+			collation = source.(gms.StringType).Collation()
+		}
+		columns[i].Type = types.CreateLongText(collation)
+	}
+	return columns
+}
+
+// collatedOrder returns a set operation's ORDER BY under collatedColumns.
+func collatedOrder(ctx *gms.Context, operation *plan.SetOp) gms.SortConditions {
+	columns, order := collatedColumns(ctx, operation), slices.Clone(operation.SortConditions)
+	for i, by := range order {
+		if field, ok := by.Expr.(*expression.GetField); ok && types.IsTextOnly(field.Type(ctx)) {
+			if at := columns.IndexOfColName(field.Name()); at >= 0 {
+				order[i].Expr = retyped(ctx, field, columns[at].Type)
 			}
-		})
-		return true
-	})
+		}
+	}
+	return order
 }
 
 type fingerprinted struct{ gms.Expression }

@@ -9,14 +9,17 @@
 package adapter
 
 import (
+	"context"
 	"slices"
 	"sync"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/analyzer"
 	"github.com/dolthub/go-mysql-server/sql/expression/function"
+	"github.com/dolthub/vitess/go/vt/sqlparser"
 
 	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/sql/syntax"
 	"github.com/plenumdb/plenum/txn"
 )
 
@@ -39,7 +42,8 @@ var replacedRules = []string{"replaceIdxSort", "replaceAgg"}
 // NewEngine returns the engine for a site's tables and for its database of system tables.
 func NewEngine(site *txn.Site, system gms.Database) (*Engine, error) {
 	e := &Engine{site: site, system: system, definitions: map[*catalog.Table]*definition{}}
-	e.analyzer = analyzer.NewDefault(provider{e})
+	overrides := gms.EngineOverrides{Builder: gms.BuilderOverrides{Parser: storedParser{gms.NewMysqlParser()}}}
+	e.analyzer = analyzer.NewBuilder(provider{e}).AddOverrides(overrides).Build()
 	for _, batch := range e.analyzer.Batches {
 		batch.Rules = slices.DeleteFunc(slices.Clone(batch.Rules), func(rule analyzer.Rule) bool {
 			return slices.Contains(replacedRules, rule.Id.String())
@@ -49,6 +53,27 @@ func NewEngine(site *txn.Site, system gms.Database) (*Engine, error) {
 	ctx := gms.NewEmptyContext()
 	e.analyzer.Catalog.RegisterFunction(ctx, gms.FunctionN{Name: "version", Fn: function.NewVersion("")})
 	return e, extendInformationSchema(ctx, e.analyzer.Catalog.InfoSchema)
+}
+
+// storedParser parses the texts that the catalog holds: views, checks, defaults and generated columns.
+type storedParser struct{ gms.Parser }
+
+func (p storedParser) ParseSimple(text string) (sqlparser.Statement, error) {
+	tree, err := p.Parser.ParseSimple(text)
+	if err == nil {
+		syntax.ProtectLiterals(tree)
+	}
+	return tree, err
+}
+
+func (p storedParser) ParseWithOptions(
+	ctx context.Context, text string, delimiter rune, several bool, options sqlparser.ParserOptions,
+) (tree sqlparser.Statement, parsed, rest string, err error) {
+	tree, parsed, rest, err = p.Parser.ParseWithOptions(ctx, text, delimiter, several, options)
+	if definition, ok := tree.(*sqlparser.DDL); ok && definition.ViewSpec != nil {
+		syntax.ProtectLiterals(definition.ViewSpec.ViewExpr)
+	}
+	return tree, parsed, rest, err
 }
 
 // Session is the part of a client's session that the library's calls find through their context. The context's

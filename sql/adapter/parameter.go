@@ -22,7 +22,8 @@ func (p *Plan) bindings(arguments []Argument) map[string]gms.Expression {
 	bindings := make(map[string]gms.Expression, len(arguments))
 	for position, argument := range arguments {
 		name := ParameterName(position)
-		if !p.reusable {
+		// The library rounds a decimal literal to the scale of the column that it is compared with.
+		if !p.reusable && !types.IsDecimal(argument.Type) {
 			bindings[name] = expression.NewLiteral(argument.Value, argument.Type)
 			continue
 		}

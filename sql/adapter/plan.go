@@ -85,6 +85,7 @@ func (e *Engine) Compile(ctx *gms.Context, request Request) (*Plan, error) {
 		p.amendAnalyzed(ctx, explain.Child)
 		p.Writes = false
 	} else {
+		amendExpressions(ctx, p.node)
 		p.amendAnalyzed(ctx, p.node)
 	}
 	// What is not a table, such as a view or a system table, may hold state from one run to the next.

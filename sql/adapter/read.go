@@ -190,7 +190,7 @@ func (r *read) choose(ctx *gms.Context, more planner.Condition) {
 		query.Limit += int(min(max(count, 0), math.MaxInt32))
 	}
 	if indexed, ok := r.leaf.(*plan.IndexedTableAccess); ok && indexed.IsStatic() {
-		// A merge join counts on the order of the index that the library has chosen.
+		// Some joins count on the order of the index that the library has chosen.
 		lookup := plan.GetIndexLookup(indexed)
 		query.Index, query.Reverse = lookup.Index.(*index).key, lookup.IsReverse
 	}

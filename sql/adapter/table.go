@@ -154,8 +154,8 @@ func (i *index) ColumnExpressionTypes(*gms.Context) []gms.ColumnExpressionType {
 	return typed
 }
 
-// lookupType widens the type to which the library converts a join's key, so that a value which the column cannot
-// hold finds no row, instead of failing or being rounded to one that does.
+// lookupType widens the type to which the library converts constants while it weighs an index, so that one which the
+// column cannot hold is no error.
 func lookupType(columnType gms.Type) gms.Type {
 	switch {
 	case types.IsTextOnly(columnType):

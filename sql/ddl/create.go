@@ -13,6 +13,7 @@ import (
 	"github.com/plenumdb/plenum/planner"
 	"github.com/plenumdb/plenum/sql/adapter"
 	"github.com/plenumdb/plenum/sql/schema"
+	"github.com/plenumdb/plenum/sql/syntax"
 	"github.com/plenumdb/plenum/txn"
 )
 
@@ -28,6 +29,7 @@ func (c *change) createTable(tree *sqlparser.DDL) error {
 		Database: p.database, Name: p.name, Engine: c.DefaultEngine, Spec: tree.TableSpec, Partitioning: c.statement.Partitioning,
 	}
 	if tree.OptSelect != nil {
+		syntax.ProtectLiterals(tree.OptSelect.Select)
 		query, err := c.compilePart(tree.OptSelect.Select)
 		if err != nil {
 			return err

@@ -1,6 +1,7 @@
 package syntax
 
 import (
+	"math"
 	"strings"
 
 	"github.com/plenumdb/plenum/sql/sqlerror"
@@ -24,6 +25,8 @@ type normalizer struct {
 	// levels has an element for the statement and for each open parenthesis.
 	levels        []level
 	setOperations int
+	// sinceNames counts the tokens since SET NAMES, and is negative before it.
+	sinceNames int
 }
 
 type level struct {
@@ -36,7 +39,7 @@ type level struct {
 // normalize sets the statement's Text, Normal, Parameters and Locking from the first statement in text, and returns
 // what follows it.
 func normalize(statement *Statement, text string, ansiQuotes bool) (rest string, err error) {
-	n := normalizer{statement: statement, lexer: lexer{text: text, ansiQuotes: ansiQuotes}, levels: make([]level, 1, 8)}
+	n := normalizer{statement: statement, lexer: lexer{text: text, ansiQuotes: ansiQuotes}, levels: make([]level, 1, 8), sinceNames: math.MinInt}
 	var previous, current token
 	for {
 		if current = n.lexer.next(); current.kind == endOfText || current.is(";") {
@@ -78,6 +81,12 @@ func (n *normalizer) replace(start, end int, with string) {
 
 func (n *normalizer) inspect(previous, current token) error {
 	touching := previous.end() == current.start
+	if n.sinceNames++; previous.is("SET") && current.is("NAMES") {
+		n.sinceNames = 0
+	}
+	if current.is("-") || current.is("LIMIT") || touching && previous.is(".") && current.text[0] <= '9' {
+		n.statement.hasNumbers = true
+	}
 	switch {
 	case current.is("?"):
 		n.statement.Parameters++
@@ -89,6 +98,9 @@ func (n *normalizer) inspect(previous, current token) error {
 	case current.is("(") && previous.is("PARTITION"):
 		n.statement.partitionLists++
 	case current.kind != word:
+	case n.sinceNames == 2 && current.is("COLLATE"):
+		// The parser drops this clause.
+		n.replace(current.start, current.end(), ", collation_connection =")
 	case previous.is("FOR") && current.is("UPDATE"):
 		n.statement.Locking = ForUpdate
 	case previous.is("FOR") && current.is("SHARE"):

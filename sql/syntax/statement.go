@@ -42,6 +42,8 @@ type Statement struct {
 	Locking    Locking
 
 	partitionLists int
+	// hasNumbers holds if ProtectLiterals may find something to do.
+	hasNumbers bool
 }
 
 // Selection limits a table to some of its partitions.
@@ -85,6 +87,9 @@ func Parse(text string, options sqlparser.ParserOptions) (statement *Statement, 
 	}
 	if alter, ok := statement.Tree.(*sqlparser.AlterTable); ok && start.token.is("ALTER") {
 		return statement, rest, dropHints(alter, hints)
+	}
+	if _, definition := statement.Tree.(*sqlparser.DDL); !definition && statement.hasNumbers {
+		ProtectLiterals(statement.Tree)
 	}
 	return statement, rest, statement.findSelections()
 }

@@ -1,0 +1,204 @@
+package adapter
+
+import (
+	"math/big"
+
+	"github.com/cockroachdb/apd/v3"
+	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/expression"
+	"github.com/dolthub/go-mysql-server/sql/expression/function/aggregation"
+	"github.com/dolthub/go-mysql-server/sql/transform"
+	"github.com/dolthub/go-mysql-server/sql/types"
+	"github.com/dolthub/vitess/go/vt/sqlparser"
+
+	"github.com/plenumdb/plenum/sql/sqlerror"
+	"github.com/plenumdb/plenum/storage/codec"
+)
+
+// The library adds integers up as floats, lets their arithmetic wrap around, and rounds what a DECIMAL column is
+// compared with. This file makes all three exact.
+
+// total is SUM or AVG with a DECIMAL result for integers and decimals.
+type total struct {
+	gms.Aggregation
+	// extraDigits are those that the result has after the point, beyond the argument's.
+	extraDigits uint8
+}
+
+var totals = map[string]gms.Function{
+	"sum": gms.Function1{Name: "sum", Fn: func(_ *gms.Context, e gms.Expression) gms.Expression { return total{aggregation.NewSum(e), 0} }},
+	"avg": gms.Function1{Name: "avg", Fn: func(_ *gms.Context, e gms.Expression) gms.Expression { return total{aggregation.NewAvg(e), 4} }},
+}
+
+func (t total) Type(ctx *gms.Context) gms.Type {
+	argument, scale := t.Children()[0].Type(ctx), t.extraDigits
+	if decimal, ok := argument.(gms.DecimalType); ok {
+		scale += decimal.Scale()
+	} else if !types.IsInteger(argument) {
+		return types.Float64
+	}
+	return types.MustCreateDecimalType(types.DecimalTypeMaxPrecision, min(scale, types.DecimalTypeMaxScale))
+}
+
+func (t total) NewBuffer(ctx *gms.Context) (gms.AggregationBuffer, error) {
+	argument, err := transform.Clone(ctx, t.Children()[0])
+	if err != nil {
+		return nil, err
+	}
+	if types.IsInteger(argument.Type(ctx)) {
+		argument = integerAsDecimal{argument}
+	}
+	if t.extraDigits > 0 {
+		return aggregation.NewAvgBuffer(argument), nil
+	}
+	return aggregation.NewSumBuffer(argument), nil
+}
+
+func (t total) with(changed gms.Expression) total {
+	return total{changed.(gms.Aggregation), t.extraDigits}
+}
+
+func (t total) WithId(column gms.ColumnId) gms.IdExpression { //nolint:revive,staticcheck // The library's spelling.
+	return t.with(t.Aggregation.WithId(column))
+}
+
+func (t total) WithWindow(ctx *gms.Context, window *gms.WindowDefinition) gms.WindowAdaptableExpression {
+	return t.with(t.Aggregation.WithWindow(ctx, window))
+}
+
+func (t total) WithChildren(ctx *gms.Context, children ...gms.Expression) (gms.Expression, error) {
+	changed, err := t.Aggregation.WithChildren(ctx, children...)
+	if err != nil {
+		return nil, err
+	}
+	return t.with(changed), nil
+}
+
+type integerAsDecimal struct{ gms.Expression }
+
+func (i integerAsDecimal) Children() []gms.Expression { return []gms.Expression{i.Expression} }
+
+func (i integerAsDecimal) Eval(ctx *gms.Context, row gms.Row) (any, error) {
+	value, err := i.Expression.Eval(ctx, row)
+	if signed, ok := codec.Int64(value); ok {
+		return apd.New(signed, 0), err
+	}
+	if err != nil || value == nil {
+		return nil, err
+	}
+	return types.InternalDecimalType.ConvertToDecimal(value)
+}
+
+// checkArithmetic has an operation on two integers fail where it would overflow. The operation's parent cannot be
+// reached from here, so the work moves into its left operand, and the right one becomes neutral.
+func checkArithmetic(ctx *gms.Context, operation *expression.Arithmetic) {
+	_, done := operation.LeftChild.(*checked)
+	if done || !types.IsInteger(operation.LeftChild.Type(ctx)) || !types.IsInteger(operation.RightChild.Type(ctx)) {
+		return
+	}
+	result, neutral := operation.Type(ctx), 0
+	if operation.Op == sqlparser.MultStr {
+		neutral = 1
+	}
+	value, _, _ := result.Convert(ctx, neutral)
+	operation.LeftChild = &checked{operation.LeftChild, operation.RightChild, operation.Op, result}
+	operation.RightChild = expression.NewLiteral(value, result)
+}
+
+type checked struct {
+	left, right gms.Expression
+	operator    string
+	result      gms.Type
+}
+
+func (c *checked) Resolved() bool               { return true }
+func (c *checked) Type(*gms.Context) gms.Type   { return c.result }
+func (c *checked) IsNullable(*gms.Context) bool { return true }
+func (c *checked) Children() []gms.Expression   { return []gms.Expression{c.left, c.right} }
+func (c *checked) String() string               { return c.left.String() + " " + c.operator + " " + c.right.String() }
+
+func (c *checked) WithChildren(_ *gms.Context, children ...gms.Expression) (gms.Expression, error) {
+	return &checked{children[0], children[1], c.operator, c.result}, nil
+}
+
+func (c *checked) Eval(ctx *gms.Context, row gms.Row) (any, error) {
+	var a, b big.Int
+	aKnown, err := evalInteger(ctx, c.left, row, &a)
+	if err != nil {
+		return nil, err
+	}
+	if bKnown, err := evalInteger(ctx, c.right, row, &b); err != nil || !aKnown || !bKnown {
+		return nil, err
+	}
+	switch c.operator {
+	case sqlparser.PlusStr:
+		a.Add(&a, &b)
+	case sqlparser.MinusStr:
+		a.Sub(&a, &b)
+	default:
+		a.Mul(&a, &b)
+	}
+	switch unsigned := types.IsUnsigned(c.result); {
+	case unsigned && a.IsUint64():
+		return a.Uint64(), nil
+	case !unsigned && a.IsInt64():
+		return a.Int64(), nil
+	}
+	return nil, sqlerror.New(sqlerror.OutOfRange, "BIGINT value is out of range in '(%s)'", c)
+}
+
+func evalInteger(ctx *gms.Context, e gms.Expression, row gms.Row, into *big.Int) (known bool, err error) {
+	value, err := e.Eval(ctx, row)
+	if err != nil || value == nil {
+		return false, err
+	}
+	if unsigned, ok := codec.Uint64(value); ok {
+		into.SetUint64(unsigned)
+		return true, nil
+	}
+	signed, ok := codec.Int64(value)
+	if !ok {
+		if value, _, err = types.Int64.Convert(ctx, value); err != nil {
+			return false, err
+		}
+		signed, _ = value.(int64)
+	}
+	into.SetInt64(signed)
+	return true, nil
+}
+
+// widenDecimal gives a DECIMAL column that is being compared a type to which the other side is not rounded.
+func widenDecimal(ctx *gms.Context, operand *gms.Expression) {
+	if field, ok := (*operand).(*expression.GetField); ok && types.IsDecimal(field.Type(ctx)) {
+		*operand = retyped(ctx, field, types.InternalDecimalType)
+	}
+}
+
+func retyped(ctx *gms.Context, field *expression.GetField, to gms.Type) gms.Expression {
+	return expression.NewGetFieldWithTable(
+		int(field.Id()), int(field.TableId()), to, field.Database(), field.Table(), field.Name(), field.IsNullable(ctx),
+	).WithIndex(field.Index())
+}
+
+// operands returns the two sides of a comparison, or nothing for another expression.
+func operands(e gms.Expression) []*gms.Expression {
+	switch c := e.(type) {
+	case *expression.Equals:
+		return []*gms.Expression{&c.LeftChild, &c.RightChild}
+	case *expression.NullSafeEquals:
+		return []*gms.Expression{&c.LeftChild, &c.RightChild}
+	case *expression.LessThan:
+		return []*gms.Expression{&c.LeftChild, &c.RightChild}
+	case *expression.LessThanOrEqual:
+		return []*gms.Expression{&c.LeftChild, &c.RightChild}
+	case *expression.GreaterThan:
+		return []*gms.Expression{&c.LeftChild, &c.RightChild}
+	case *expression.GreaterThanOrEqual:
+		return []*gms.Expression{&c.LeftChild, &c.RightChild}
+	case *expression.Between:
+		return []*gms.Expression{&c.Val}
+	case *expression.InTuple:
+		return []*gms.Expression{&c.LeftChild}
+	}
+	return nil
+}
