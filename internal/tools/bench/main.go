@@ -32,6 +32,7 @@ const (
 type options struct {
 	binary, galeraLibrary string
 	directory             string
+	distribution          string
 	systems, workloads    []string
 	galeraOptions         []string
 	partitions            int
@@ -58,7 +59,8 @@ func main() {
 	pflag.IntVar(&o.partitions, "partitions", 1, "hash partitions of each Plenum table")
 	pflag.IntVar(&o.tables, "tables", 1, "number of tables")
 	pflag.IntVar(&o.rows, "rows", 100_000, "rows in each table")
-	pflag.IntVar(&o.threads, "threads", 12, "clients, spread over the three sites")
+	pflag.IntVar(&o.threads, "threads", 16, "clients, spread over the three sites")
+	pflag.StringVar(&o.distribution, "rand-type", "uniform", "sysbench's distribution of keys; its own default, special, measures contention")
 	pflag.IntVar(&o.warmUp, "warm-up", 3, "seconds before each measurement")
 	pflag.IntVar(&o.seconds, "seconds", 20, "length of each measurement")
 	pflag.IntVar(&o.rounds, "rounds", 3, "measurements of each system and workload")
@@ -105,8 +107,8 @@ func run(ctx context.Context, o options, output, progress io.Writer) error {
 			}
 		}
 	}
-	fmt.Fprintf(output, "Medians of %d runs of %d s; %d threads; %d × %d rows; %d partitions in Plenum.\n\n",
-		o.rounds, o.seconds, o.threads, o.tables, o.rows, o.partitions)
+	fmt.Fprintf(output, "Medians of %d runs of %d s; %d threads; %d × %d rows; %s keys; %d partitions in Plenum.\n\n",
+		o.rounds, o.seconds, o.threads, o.tables, o.rows, o.distribution, o.partitions)
 	return results.print(output, o.workloads, o.systems)
 }
 

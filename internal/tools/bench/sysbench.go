@@ -29,7 +29,7 @@ func (s sysbench) command(ctx context.Context, addresses []string, arguments ...
 	output, err := exec.CommandContext(ctx, "sysbench", append([]string{
 		"--db-driver=mysql", "--mysql-user=root", "--mysql-db=" + database,
 		"--mysql-host=" + strings.Join(hosts, ","), "--mysql-port=" + strings.Join(ports, ","),
-		fmt.Sprint("--tables=", s.options.tables), fmt.Sprint("--table-size=", s.options.rows),
+		fmt.Sprint("--tables=", s.options.tables), fmt.Sprint("--table-size=", s.options.rows), "--rand-type=" + s.options.distribution,
 	}, arguments...)...).CombinedOutput()
 	if err != nil {
 		return "", fmt.Errorf("sysbench %s: %w\n%.3000s", strings.Join(arguments, " "), err, output)
