@@ -80,8 +80,9 @@ func TestEveryCrashPointEndsAtomically(t *testing.T) {
 // The rows 3, 4 and 5, in the same fragments, are left alone.
 func (d *database) commitInto(choice pairing, victim int, point commit.CrashPoint) <-chan error {
 	d.t.Helper()
-	d.createRows(choice.engine, 3)
-	d.exec("INSERT INTO t VALUES (3, 0), (4, 0), (5, 0)")
+	d.exec("CREATE TABLE t (id INT PRIMARY KEY, v INT NOT NULL)" + choice.engine.partitioned(3))
+	// A commit goes on after its answer, and could run into the crash point. Reading its trace waits for its end.
+	d.connect(1).traced("INSERT INTO t VALUES (0, 0), (1, 0), (2, 0), (3, 0), (4, 0), (5, 0)")
 	d.awaitLeaders()
 	home := d.connect(1, choice.protocol.set(), "BEGIN", d.increment(0), d.increment(1), d.increment(2))
 	d.crashAt(victim, point.String())

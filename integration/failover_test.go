@@ -3,6 +3,8 @@ package integration
 import (
 	"fmt"
 	"testing"
+
+	"github.com/plenumdb/plenum/internal/tools/cluster"
 )
 
 // linkDelay holds a message on its way for long enough to act meanwhile, and is too short to look like a failure.
@@ -92,5 +94,27 @@ func TestLocksOfADeadHomeAreFreed(t *testing.T) {
 		c := db.in(t).connect(2, row{e.table(), 0}.write())
 		wantWithin(t, failoverLimit, killed, "freeing the locks")
 		c.want("SELECT v FROM "+e.table(), "1")
+	})
+}
+
+// The leader has taken the request to prepare, so nobody repeats it, and its vote never comes.
+func TestCommitEndsSoonAfterALeaderDiesWhileItPrepares(t *testing.T) {
+	t.Parallel()
+	together(t, raft.protocols(), func(t *testing.T, p protocol) {
+		db := private(t, cluster.Options{Sites: 4, AllowFaults: true})
+		db.exec(`CREATE TABLE t (id INT PRIMARY KEY, v INT)
+			ENGINE_ATTRIBUTE='{"partitions":{"p0":{"sites":[1,3,4]}, "p1":{"sites":[2,3,4]}}}'
+			PARTITION BY HASH(id) PARTITIONS 2`, "INSERT INTO t VALUES (0, 0), (1, 0)")
+		db.awaitLeaders()
+		home, observer := db.connect(1, p.set(), "BEGIN", "UPDATE t SET v = 1"), db.connect(1)
+		db.delay(2, 3)
+		db.delay(2, 4)
+		done := home.start("COMMIT")
+		observer.await("SELECT COUNT(*) FROM plenum.in_doubt WHERE site = 1", "1")
+		killed := db.kill(2)
+		told := hear(t, done)
+		got := observer.text("SELECT v FROM t FOR UPDATE")
+		wantWithin(t, failoverLimit, killed, "ending the commit")
+		wantAtomic(t, got, told)
 	})
 }

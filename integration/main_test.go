@@ -110,8 +110,9 @@ func eventually(t testing.TB, check func() error) {
 // wantWithin checks one of the product's promises about time.
 func wantWithin(t testing.TB, limit time.Duration, since time.Time, what string) {
 	t.Helper()
-	if took := time.Since(since); took > limit {
-		t.Errorf("%s took %v, and %v is promised", what, took.Round(time.Millisecond), limit)
+	took := time.Since(since).Round(time.Millisecond)
+	if t.Logf("%s took %v", what, took); took > limit {
+		t.Errorf("only %v is promised", limit)
 	}
 }
 

@@ -135,3 +135,20 @@ func TestDriverCanConnect(t *testing.T) {
 		"1 SERIALIZABLE 67108864 50")
 	c.want("SHOW VARIABLES LIKE 'plenum_commit'", "plenum_commit auto")
 }
+
+func TestLocksAreListedAsSQLValues(t *testing.T) {
+	t.Parallel()
+	db := shared(t)
+	db.createRows(unreplicated, 3)
+	db.connect(1, "BEGIN", "SELECT v FROM t WHERE id = 2", db.increment(1))
+	db.wantEverywhere("SELECT site, fragment, `key`, mode FROM plenum.locks WHERE table_schema = '"+db.name+"' ORDER BY site",
+		"2 p1 1 exclusive; 3 p2 2 shared")
+}
+
+func TestSettingThatTheProtocolIgnoresGivesAWarning(t *testing.T) {
+	t.Parallel()
+	c := shared(t).connect(1, "SET plenum_commit = '2pc'", "SET plenum_2pc_topology = 'tree'")
+	c.want("SHOW WARNINGS", "")
+	c.exec("SET plenum_3pc_termination = 'majority'")
+	wantMentions(t, c.text("SHOW WARNINGS"), "plenum_3pc_termination")
+}
