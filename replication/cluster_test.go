@@ -225,7 +225,7 @@ func (c *cluster) tryStart(n id.Site) (*site, error) {
 	must(c.t, err)
 	s.node.AllowFaults()
 	s.host = NewHost(s.node, s.store, slog.New(slog.NewTextHandler(s, nil)), c.logEntries)
-	config := GroupConfig{ID: testGroup, Sites: c.members, Machine: journal{}, Lead: c.lead}
+	config := GroupConfig{ID: testGroup, Sites: c.members, Machine: journal{}, Log: StoredLog(s.store, testGroup), Lead: c.lead}
 	if c.bolt {
 		s.bolt, err = OpenBoltLog(c.boltPath(n))
 		must(c.t, err)

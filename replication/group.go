@@ -13,6 +13,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/latch"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/storage"
@@ -42,7 +43,7 @@ type GroupConfig struct {
 	// Sites are the members. The first is the preferred leader.
 	Sites   []id.Site
 	Machine StateMachine
-	// Log holds the group's log and votes. If it is nil they are kept in the site's store.
+	// Log holds the group's log and votes.
 	Log LogStore
 	// Lead is called whenever this member may serve: it leads, has applied all earlier commands, and no earlier
 	// leader's lease is left. It returns when the leadership has ended, or sooner to let the preferred leader have it.
@@ -67,7 +68,7 @@ type Group struct {
 	leadership atomic.Pointer[Leadership]
 	proposals  atomic.Uint64
 	// appending keeps the installation of a snapshot from coming between an append's look at mark and its turn.
-	appending sync.Mutex
+	appending latch.Latch
 	// mark is that of the snapshot in the space, or nil.
 	mark atomic.Pointer[message.SnapshotMark]
 	// sending counts the snapshots on their way to other members.
@@ -89,10 +90,7 @@ func (h *Host) Start(config GroupConfig) (*Group, error) {
 	}
 	g.alive, g.cancel = context.WithCancel(context.Background())
 	g.mark.Store(readMark(g.space))
-	var log LogStore = storedLog{h.store.Log(config.ID)}
-	if config.Log != nil {
-		log = haltingLog{config.Log, h.store}
-	}
+	var log LogStore = haltingLog{config.Log, h.store}
 	founded, err := g.prepareLog(log)
 	if err != nil {
 		return nil, fmt.Errorf("the log of %v: %w", config.ID, err)

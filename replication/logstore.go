@@ -10,6 +10,7 @@ import (
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 
+	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/storage"
 )
@@ -52,7 +53,11 @@ func decodeEntry(entry *message.RaftLog) *raft.Log {
 	return &raft.Log{Index: entry.Index, Term: entry.Term, Type: raft.LogType(entry.Type), Data: entry.Data}
 }
 
-// storedLog is a LogStore in the site's store.
+// StoredLog returns a group's log in the site's store, where one flush serves all groups.
+func StoredLog(store *storage.Store, group id.Participant) LogStore {
+	return storedLog{store.Log(group)}
+}
+
 type storedLog struct{ log *storage.Log }
 
 func (s storedLog) FirstIndex() (uint64, error) {
@@ -108,7 +113,7 @@ func (s storedLog) SetUint64(name []byte, value uint64) error {
 	return s.Set(name, binary.BigEndian.AppendUint64(nil, value))
 }
 
-// haltingLog makes another LogStore stop the site when its disk fails, as the site's own store does. The library
+// haltingLog makes a LogStore stop the site when its disk fails, as the site's own store does. The library
 // would carry on.
 type haltingLog struct {
 	LogStore

@@ -6,11 +6,11 @@ import (
 	"io"
 	"math/rand/v2"
 	"strings"
-	"sync"
 
 	"github.com/hashicorp/raft"
 
 	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/latch"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/storage"
@@ -147,13 +147,13 @@ func (g *Group) sendSnapshot(to id.Site, header *message.RaftHeader) (*message.R
 // incomingSnapshot is the snapshot that a member is receiving.
 type incomingSnapshot struct {
 	// mu is held for the whole of each part, and so while the library installs the snapshot after the last.
-	mu             sync.Mutex
+	mu             latch.Latch
 	transfer, next uint64
 	replacement    *storage.Replacement
 	mark           *message.SnapshotMark
 
 	// installing keeps a mark from being written while the space is replaced.
-	installing sync.Mutex
+	installing latch.Latch
 }
 
 func (g *Group) receiveSnapshot(_ context.Context, from id.Site, part *message.SnapshotPart) (*message.RaftReply, error) {

@@ -17,6 +17,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/plenumdb/plenum/internal/clock"
+	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/replication"
 	"github.com/plenumdb/plenum/sql"
@@ -154,7 +155,13 @@ func (s *Site) startTransactions(identity storage.Identity, founding bool, sqlAd
 	s.closers = append(s.closers, catalogLog.Close)
 	s.onClose(closeNode) // Its handlers use the store.
 
-	layer := txn.Config{Node: node, Store: store, CatalogLog: catalogLog, RaftLogEntries: uint64(config.RaftLogEntries), Log: config.Log}
+	layer := txn.Config{Node: node, Store: store, RaftLogEntries: uint64(config.RaftLogEntries), Log: config.Log}
+	layer.RaftLog = func(group id.Participant) replication.LogStore {
+		if group == id.Catalog {
+			return catalogLog
+		}
+		return replication.StoredLog(store, group)
+	}
 	if config.AllowFaults {
 		layer.Crash = func() { os.Exit(exitCrashPoint) }
 	}

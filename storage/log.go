@@ -54,13 +54,13 @@ func (l *Log) Append(entries []*message.RaftLog) {
 	for _, entry := range entries {
 		l.store.must(batch.Set(l.key(entry.Index), message.Encode(entry), nil))
 	}
-	l.store.must(batch.Commit(pebble.Sync))
+	l.store.write(func() error { return batch.Commit(pebble.Sync) })
 	l.store.must(batch.Close())
 }
 
 // Drop removes the entries from first to last.
 func (l *Log) Drop(first, last uint64) {
-	l.store.must(l.store.db.DeleteRange(l.key(first), l.key(last+1), pebble.Sync))
+	l.store.write(func() error { return l.store.db.DeleteRange(l.key(first), l.key(last+1), pebble.Sync) })
 }
 
 // Vote returns what SetVote stored under name, or nil.
@@ -68,5 +68,5 @@ func (l *Log) Vote(name []byte) []byte { return l.store.get(l.store.db, join(l.v
 
 // SetVote stores a part of the group's election state.
 func (l *Log) SetVote(name, value []byte) {
-	l.store.must(l.store.db.Set(join(l.votes, name), value, pebble.Sync))
+	l.store.write(func() error { return l.store.db.Set(join(l.votes, name), value, pebble.Sync) })
 }

@@ -94,7 +94,7 @@ func (s *Space) NewBatch() *Batch {
 
 // Commit makes the batch visible. It becomes durable with the store's next flush, and never before an earlier one.
 func (b *Batch) Commit() {
-	b.store.must(b.batch.Commit(pebble.NoSync))
+	b.store.write(func() error { return b.batch.Commit(pebble.NoSync) })
 	b.store.must(b.batch.Close())
 }
 

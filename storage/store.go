@@ -23,6 +23,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
@@ -58,6 +59,8 @@ type Store struct {
 	lock    io.Closer
 	pebble  *pebble.Options
 	db      *pebble.DB
+	// failure is why the site is halting.
+	failure atomic.Pointer[error]
 }
 
 func (s *Store) openPebble(mustExist bool) (err error) {
@@ -86,20 +89,29 @@ func (s *Store) openPebble(mustExist bool) (err error) {
 func (s *Store) Close() error { return errors.Join(s.db.Close(), s.lock.Close()) }
 
 // Flush returns once everything written so far is on disk.
-func (s *Store) Flush() { s.must(s.db.LogData(nil, pebble.Sync)) }
+func (s *Store) Flush() { s.write(func() error { return s.db.LogData(nil, pebble.Sync) }) }
 
 // Advance adds step to one of the site's counters, durably, and returns its new value. A counter has one user.
 func (s *Store) Advance(name string, step uint64) uint64 {
 	key := append([]byte{counterTag}, name...)
 	value := s.number(s.get(s.db, key)) + step
-	s.must(s.db.Set(key, binary.BigEndian.AppendUint64(nil, value), pebble.Sync))
+	s.write(func() error { return s.db.Set(key, binary.BigEndian.AppendUint64(nil, value), pebble.Sync) })
 	return value
 }
 
 // Halt stops the site because what it has stored makes no sense.
 func (s *Store) Halt(err error) {
+	s.failure.CompareAndSwap(nil, &err)
 	s.options.Halt(fmt.Errorf("data directory %s: %w", s.options.Dir, err))
 	panic("storage: Options.Halt returned")
+}
+
+// write changes the store, unless another goroutine is halting the site: Pebble panics if it is used after a failure.
+func (s *Store) write(change func() error) {
+	if failure := s.failure.Load(); failure != nil {
+		s.Halt(*failure)
+	}
+	s.must(change())
 }
 
 func (s *Store) must(err error) {

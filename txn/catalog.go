@@ -4,12 +4,12 @@ import (
 	"context"
 	"math"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/latch"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/replication/quorum"
@@ -23,7 +23,7 @@ const catalogWait = 5 * time.Second
 type catalogCache struct {
 	current atomic.Pointer[catalogState]
 	// starting is held while groups are started, so that none starts once the site is closing.
-	starting sync.Mutex
+	starting latch.Latch
 }
 
 type catalogState struct {
@@ -54,7 +54,7 @@ func (s *Site) startGroups(c *catalog.Catalog) error {
 	defer s.catalog.starting.Unlock()
 	for _, group := range c.Groups {
 		if s.alive.Err() == nil && slices.Contains(group.Sites, s.ID()) && s.groups.Group(group.ID) == nil {
-			if err := s.participants.StartGroup(group.ID, group.Sites, nil, nil); err != nil {
+			if err := s.participants.StartGroup(group.ID, group.Sites, s.config.RaftLog(group.ID), nil); err != nil {
 				return err
 			}
 		}

@@ -18,20 +18,40 @@ var errFaultsRefused = fail(Refused, "faults are refused: the site was not start
 func (s *Site) FaultsAllowed() bool { return s.config.Crash != nil }
 
 // Cut loses all messages between two sites, until Heal.
-func (s *Site) Cut(ctx context.Context, a, b id.Site) error { return s.harmLink(ctx, a, b, true, 0) }
+func (s *Site) Cut(ctx context.Context, a, b id.Site) error {
+	return s.harmLink(ctx, a, b, cutFrom(a, b), cutFrom(b, a))
+}
+
+// CutOneWay loses the messages from one site to another, requests and replies alike, until Heal.
+func (s *Site) CutOneWay(ctx context.Context, from, to id.Site) error {
+	return s.harmLink(ctx, from, to, cutFrom(from, to))
+}
+
+func cutFrom(from, to id.Site) *message.LinkFault {
+	return &message.LinkFault{From: uint32(from), To: uint32(to), Cut: true}
+}
 
 // Delay holds up each message between two sites, until Heal.
 func (s *Site) Delay(ctx context.Context, a, b id.Site, delay time.Duration) error {
-	return s.harmLink(ctx, a, b, false, delay)
+	return s.harmLink(ctx, a, b,
+		&message.LinkFault{From: uint32(a), To: uint32(b), DelayNanos: int64(delay)},
+		&message.LinkFault{From: uint32(b), To: uint32(a), DelayNanos: int64(delay)})
 }
 
-func (s *Site) harmLink(ctx context.Context, a, b id.Site, cut bool, delay time.Duration) error {
+func (s *Site) harmLink(ctx context.Context, a, b id.Site, faults ...*message.LinkFault) error {
 	if a == b || !slices.Contains(s.Sites(), a) || !slices.Contains(s.Sites(), b) {
 		return fail(Refused, "there is no link between %d and %d: name two of the sites %s", a, b, id.JoinSites(s.Sites()))
 	}
-	return s.inject(ctx, []id.Site{a, b},
-		&message.LinkFault{From: uint32(a), To: uint32(b), Cut: cut, DelayNanos: int64(delay)},
-		&message.LinkFault{From: uint32(b), To: uint32(a), Cut: cut, DelayNanos: int64(delay)})
+	return s.inject(ctx, []id.Site{a, b}, faults...)
+}
+
+// Skew sets how far ahead the site's wall clock reads.
+func (s *Site) Skew(ahead time.Duration) error {
+	if !s.FaultsAllowed() {
+		return errFaultsRefused
+	}
+	s.clock.Skew(ahead)
+	return nil
 }
 
 // Heal removes all cuts and delays.

@@ -32,8 +32,8 @@ type Config struct {
 	// Node must not serve yet.
 	Node  *transport.Node
 	Store *storage.Store
-	// CatalogLog is the log of the catalog's group. If it is nil, that is kept in Store like the others.
-	CatalogLog replication.LogStore
+	// RaftLog returns the log of a group.
+	RaftLog func(id.Participant) replication.LogStore
 	// RaftLogEntries is how far a member of a group may fall behind before it needs a snapshot.
 	RaftLogEntries uint64
 	Log            *slog.Logger
@@ -93,7 +93,7 @@ func Open(config Config) (*Site, error) {
 	s.catalog.current.Store(&catalogState{Catalog: stored, replaced: make(chan struct{})})
 	err := s.startGroups(stored)
 	if err == nil {
-		err = s.participants.StartGroup(id.Catalog, node.Sites(), config.CatalogLog, s.reloadCatalog)
+		err = s.participants.StartGroup(id.Catalog, node.Sites(), config.RaftLog(id.Catalog), s.reloadCatalog)
 	}
 	if err != nil {
 		s.Close()

@@ -10,6 +10,7 @@ import (
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/latch"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/transport"
 )
@@ -19,7 +20,7 @@ import (
 // version that is newer than the snapshot, since that may have been acknowledged earlier.
 type snapshot struct {
 	// choosing is held while the timestamp is chosen.
-	choosing sync.Mutex
+	choosing latch.Latch
 	// at is 0 until then.
 	at atomic.Uint64
 	// certain lists the participants that have acknowledged nothing above at. It is set before at.

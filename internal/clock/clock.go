@@ -21,6 +21,7 @@ func (t Timestamp) Add(d time.Duration) Timestamp { return t + Timestamp(d) }
 // Clock is safe for concurrent use.
 type Clock struct {
 	wall func() time.Time
+	skew atomic.Int64
 	last atomic.Uint64
 }
 
@@ -28,11 +29,14 @@ type Clock struct {
 func New(wall func() time.Time) *Clock { return &Clock{wall: wall} }
 
 // Wall reads the wall clock.
-func (c *Clock) Wall() time.Time { return c.wall() }
+func (c *Clock) Wall() time.Time { return c.wall().Add(time.Duration(c.skew.Load())) }
+
+// Skew makes the wall clock read wrong by the given amount, as an injected fault.
+func (c *Clock) Skew(ahead time.Duration) { c.skew.Store(int64(ahead)) }
 
 // Now returns a timestamp greater than all that the clock has returned or observed.
 func (c *Clock) Now() Timestamp {
-	wall := uint64(max(c.wall().UnixNano(), 0))
+	wall := uint64(max(c.Wall().UnixNano(), 0))
 	for {
 		last := c.last.Load()
 		if next := max(wall, last+1); c.last.CompareAndSwap(last, next) {

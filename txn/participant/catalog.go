@@ -10,6 +10,7 @@ import (
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/latch"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/storage"
 )
@@ -73,7 +74,7 @@ type sequences struct {
 }
 
 type sequence struct {
-	mu sync.Mutex
+	mu latch.Latch
 	// The values up to last are given out, and those up to reserved may be.
 	last, reserved uint64
 	// requests counts the requests of this tenure. A sequence reserves as many values ahead, so one that is

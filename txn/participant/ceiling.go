@@ -1,11 +1,11 @@
 package participant
 
 import (
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/plenumdb/plenum/internal/clock"
+	"github.com/plenumdb/plenum/internal/latch"
 	"github.com/plenumdb/plenum/internal/message"
 )
 
@@ -15,7 +15,7 @@ import (
 type ceiling struct {
 	logged atomic.Uint64
 	// raising is held while a new ceiling is logged.
-	raising sync.Mutex
+	raising latch.Latch
 }
 
 const (

@@ -92,8 +92,7 @@ func (h *Host) add(name id.Participant, changed func()) *participant {
 	return p
 }
 
-// StartGroup starts the site's member of a Raft group. Log is nil for the site's store. Changed, if not nil, is
-// called after entries have been applied.
+// StartGroup starts the site's member of a Raft group. Changed, if not nil, is called after entries have been applied.
 func (h *Host) StartGroup(name id.Participant, sites []id.Site, log replication.LogStore, changed func()) error {
 	p := h.add(name, changed)
 	_, err := h.Groups.Start(replication.GroupConfig{ID: name, Sites: sites, Machine: p, Log: log, Lead: p.lead})

@@ -2,9 +2,9 @@ package participant
 
 import (
 	"context"
-	"sync"
 	"time"
 
+	"github.com/plenumdb/plenum/internal/latch"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/replication"
 )
@@ -33,7 +33,7 @@ type diskLog struct {
 	participant *participant
 	alive       context.Context
 	// applying admits one batch at a time. Flushes are outside it, so that one serves many writers.
-	applying sync.Mutex
+	applying latch.Latch
 }
 
 func (l *diskLog) Context() context.Context { return l.alive }

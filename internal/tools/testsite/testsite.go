@@ -6,7 +6,6 @@ package testsite
 
 import (
 	"context"
-	"log/slog"
 	"net"
 	"sync"
 	"sync/atomic"
@@ -15,9 +14,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/id"
-	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/replication"
 	"github.com/plenumdb/plenum/storage"
 	"github.com/plenumdb/plenum/txn"
@@ -32,14 +29,12 @@ type Cluster struct {
 
 type site struct {
 	disk *vfs.MemFS
-	// skew is how many nanoseconds the site's wall clock is ahead.
-	skew atomic.Int64
+	// skew is how far the site's wall clock is ahead.
+	skew time.Duration
 	// address is where the site listens while it runs. The members' addresses are only names for it.
 	address atomic.Pointer[string]
 
-	running atomic.Pointer[txn.Site]
-	node    *transport.Node
-	store   *storage.Store
+	running atomic.Pointer[Instance]
 }
 
 // Start returns the sites of a new cluster, ready to serve and in order.
@@ -66,13 +61,23 @@ func New(t testing.TB, count int) *Cluster {
 }
 
 // Site returns a site, or nil if it is off. After PowerOn it is a new one.
-func (c *Cluster) Site(number id.Site) *txn.Site { return c.sites[number].running.Load() }
+func (c *Cluster) Site(number id.Site) *txn.Site {
+	if running := c.sites[number].running.Load(); running != nil {
+		return running.Site
+	}
+	return nil
+}
 
 // Store returns the store of a running site.
-func (c *Cluster) Store(number id.Site) *storage.Store { return c.sites[number].store }
+func (c *Cluster) Store(number id.Site) *storage.Store { return c.sites[number].running.Load().Store }
 
 // Skew sets how far a site's wall clock is ahead.
-func (c *Cluster) Skew(number id.Site, skew time.Duration) { c.sites[number].skew.Store(int64(skew)) }
+func (c *Cluster) Skew(number id.Site, skew time.Duration) {
+	c.sites[number].skew = skew
+	if running := c.Site(number); running != nil {
+		c.must(running.Skew(skew))
+	}
+}
 
 // PowerOn starts sites from their disks, and waits until they can serve, which takes a majority.
 func (c *Cluster) PowerOn(numbers ...id.Site) {
@@ -110,31 +115,16 @@ func (c *Cluster) PowerOnAlone(numbers ...id.Site) {
 	}
 }
 
-func (c *Cluster) start(number id.Site, listener net.Listener) (err error) {
-	s, log := c.sites[number], slog.New(slog.DiscardHandler)
-	s.node, err = transport.New(transport.Config{
-		Self: number, Cluster: "test", Members: c.members, SQLAddress: c.members[number], Dial: c.dial,
-		Clock: clock.New(func() time.Time { return time.Now().Add(time.Duration(s.skew.Load())) }),
+func (c *Cluster) start(number id.Site, listener net.Listener) error {
+	s := c.sites[number]
+	running, err := Boot(Hardware{
+		Self: number, Members: c.members, Disk: s.disk, Listener: listener, Dial: c.dial, Skew: s.skew,
+		RaftLog: replication.StoredLog, RaftLogEntries: replication.DefaultLogEntries,
+		Halt:  func(err error) { panic(err) },
+		Crash: func() { panic("this cluster has no crash points") },
 	})
-	if err != nil {
-		return err
-	}
-	s.store, err = storage.Open(
-		storage.Options{FS: s.disk, Dir: "data", Log: log, Halt: func(err error) { panic(err) }},
-		storage.Identity{Cluster: "test", Site: number, Members: c.members})
-	if err != nil {
-		return err
-	}
-	running, err := txn.Open(txn.Config{
-		Node: s.node, Store: s.store, RaftLogEntries: replication.DefaultLogEntries, Log: log,
-		Crash: func() { panic("a crash point needs a process of its own") },
-	})
-	if err != nil {
-		return err
-	}
-	s.node.Serve(listener)
 	s.running.Store(running)
-	return nil
+	return err
 }
 
 func (c *Cluster) dial(ctx context.Context, name string) (net.Conn, error) {
@@ -152,24 +142,23 @@ func (c *Cluster) PowerOff(numbers ...id.Site) { c.PowerOffDuring(func() {}, num
 // PowerOffDuring is PowerOff for sites that are in use: stop is called once the power is off, and must end that use.
 // What a transaction is told after Site has begun to return nil for its home counts for nothing.
 func (c *Cluster) PowerOffDuring(stop func(), numbers ...id.Site) {
-	stopped := map[*site]*txn.Site{}
+	stopped := map[*site]*Instance{}
 	for _, number := range numbers {
 		s := c.sites[number]
 		if running := s.running.Swap(nil); running != nil {
 			stopped[s] = running
 		}
 	}
-	for s := range stopped {
+	for s, running := range stopped {
 		s.address.Store(nil)
-		s.node.Close()
+		running.Node.Close()
 	}
 	for s := range stopped {
 		s.disk = s.disk.CrashClone(vfs.CrashCloneCfg{})
 	}
 	stop()
-	for s, running := range stopped {
-		running.Close()
-		c.must(s.store.Close())
+	for _, running := range stopped {
+		c.must(running.Close())
 	}
 }
 
