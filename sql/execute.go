@@ -22,10 +22,15 @@ import (
 
 // execute runs a statement of any kind.
 func (s *session) execute(ctx *gms.Context, st *statement, arguments []adapter.Argument, out *result) error {
-	if show, ok := st.Tree.(*sqlparser.Show); ok && (strings.EqualFold(show.Type, "warnings") || strings.EqualFold(show.Type, "errors")) {
+	if shows(st.Tree, "warnings") {
 		s.ClearWarningCount()
 	} else {
 		s.ClearWarnings()
+	}
+	if shows(st.Tree, "variables") {
+		if err := s.publishDeadlockPeriod(); err != nil {
+			return err
+		}
 	}
 	if len(arguments) != st.Parameters {
 		return sqlerror.New(mysql.ERWrongArguments, "Incorrect arguments: the statement has %d parameters, and %d values were given",
@@ -41,6 +46,11 @@ func (s *session) execute(ctx *gms.Context, st *statement, arguments []adapter.A
 	return err
 }
 
+func shows(tree sqlparser.Statement, what string) bool {
+	show, ok := tree.(*sqlparser.Show)
+	return ok && strings.EqualFold(show.Type, what)
+}
+
 // isQuery tells whether a statement is one that package adapter compiles as it stands.
 func isQuery(tree sqlparser.Statement) bool {
 	switch t := tree.(type) {
@@ -49,7 +59,7 @@ func isQuery(tree sqlparser.Statement) bool {
 	case *sqlparser.Explain:
 		return isQuery(t.Statement)
 	case *sqlparser.Show:
-		return !strings.EqualFold(t.Type, sqlparser.CreateTableStr)
+		return !shows(t, sqlparser.CreateTableStr)
 	}
 	return false
 }

@@ -123,6 +123,7 @@ func (h handler) query(wire *mysql.Conn, text string, several bool, send mysql.R
 }
 
 func (h handler) ComPrepare(_ context.Context, wire *mysql.Conn, _ string, data *mysql.PrepareData) (fields []*querypb.Field, err error) {
+	data.PrepareStmt = *wire.Conn.(*screen).withheld.Swap(nil)
 	err = h.command(wire, data.PrepareStmt, func(ctx *gms.Context, s *session) (err error) {
 		fields, err = s.prepare(ctx, data)
 		return err
@@ -164,6 +165,7 @@ func (h handler) ComResetConnection(wire *mysql.Conn) error {
 	return nil
 }
 
-func (handler) ParserOptionsForConnection(wire *mysql.Conn) (sqlparser.ParserOptions, error) {
-	return connectionOf(wire).session.settings.parser, nil
+// ParserOptionsForConnection is for vitess's own parsing, which sees only the screen's stand-in.
+func (handler) ParserOptionsForConnection(*mysql.Conn) (sqlparser.ParserOptions, error) {
+	return sqlparser.ParserOptions{}, nil
 }

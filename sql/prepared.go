@@ -100,7 +100,6 @@ func (s *session) prepare(ctx *gms.Context, data *mysql.PrepareData) ([]*querypb
 	if st.Parameters > math.MaxUint16 {
 		return nil, sqlerror.New(sqlerror.TooManyParameters, "Prepared statement contains too many placeholders")
 	}
-	// Vitess overlooks parameters in some clauses, and takes some strings for parameters.
 	data.ParamsCount, data.ParamsType = uint16(st.Parameters), make([]int32, st.Parameters)
 	data.BindVars = make(map[string]*querypb.BindVariable, st.Parameters)
 	columns, err := s.describe(ctx, st)

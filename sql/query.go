@@ -44,9 +44,6 @@ func (s *session) compile(ctx *gms.Context, st *statement, arguments []adapter.A
 		return st.plan, nil
 	}
 	st.plan, st.fields = nil, nil
-	if err := s.publishDeadlockPeriod(); err != nil {
-		return nil, err
-	}
 	err = s.underFreshCatalog(ctx, func() (err error) {
 		plan, err = s.server.engine.Compile(ctx, adapter.Request{
 			Catalog: s.site.Catalog(), Statement: st.Statement, Arguments: arguments, Reuse: st.prepared && s.settings.planCache,

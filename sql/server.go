@@ -8,12 +8,10 @@ package sql
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"net"
 	"sync"
-	"time"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/mysql"
@@ -69,7 +67,7 @@ func NewServer(site *txn.Site, listener net.Listener, log *slog.Logger) (*Server
 	}
 	s := &Server{site: site, engine: engine, memory: gms.NewMemoryManager(nil), log: log, connections: map[uint32]*connection{}}
 	s.listener, err = mysql.NewListenerWithConfig(mysql.ListenerConfig{
-		Listener: patientListener{listener, log}, AuthServer: rootOnly{}, Handler: handler{s}, ConnReadBufferSize: readBufferSize,
+		Listener: screeningListener{listener, log}, AuthServer: rootOnly{}, Handler: handler{s}, ConnReadBufferSize: readBufferSize,
 	})
 	if err != nil {
 		return nil, err
@@ -78,8 +76,6 @@ func NewServer(site *txn.Site, listener net.Listener, log *slog.Logger) (*Server
 	s.life, s.end = context.WithCancel(context.Background())
 	return s, nil
 }
-
-const readBufferSize = 16 << 10
 
 // Serve accepts clients until Close is called.
 func (s *Server) Serve() { s.listener.Accept() }
@@ -94,25 +90,4 @@ func (s *Server) Close() {
 	}
 	s.mutex.Unlock()
 	s.served.Wait()
-}
-
-// A patientListener outlasts a shortage of file descriptors. Vitess stops accepting at the first error.
-type patientListener struct {
-	net.Listener
-	log *slog.Logger
-}
-
-const acceptPause = 100 * time.Millisecond
-
-func (l patientListener) Accept() (net.Conn, error) {
-	for failed := false; ; failed = true {
-		accepted, err := l.Listener.Accept()
-		if err == nil || errors.Is(err, net.ErrClosed) {
-			return accepted, err
-		}
-		if !failed {
-			l.log.Warn("cannot accept SQL clients", "error", err)
-		}
-		time.Sleep(acceptPause)
-	}
 }

@@ -34,7 +34,6 @@ const (
 
 const (
 	serializable       = "SERIALIZABLE"
-	maxPacket          = 64 << 20
 	defaultLockTimeout = 50
 	maxLockTimeout     = 1 << 30
 	minDeadlockPeriod  = 10
@@ -95,11 +94,8 @@ func (s *session) GetSessionVariable(ctx *gms.Context, name string) (any, error)
 	return s.BaseSession.GetSessionVariable(ctx, name)
 }
 
-// publishDeadlockPeriod copies the catalog's value to where the library reads global variables, without asking a session.
+// publishDeadlockPeriod copies the catalog's value to where SHOW GLOBAL VARIABLES looks, without asking a session.
 func (s *session) publishDeadlockPeriod() error {
-	if _, published, _ := gms.SystemVariables.GetGlobal(catalog.DeadlockPeriod); published == s.deadlockPeriod() {
-		return nil
-	}
 	return gms.SystemVariables.AssignValues(map[string]any{catalog.DeadlockPeriod: s.deadlockPeriod()})
 }
 

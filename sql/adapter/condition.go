@@ -129,7 +129,7 @@ func (r *read) constant(ctx *gms.Context, e gms.Expression) (value any, known bo
 
 func (r *read) steady(e gms.Expression) bool {
 	switch e := e.(type) {
-	case *expression.Literal, *parameter, *expression.UserVar:
+	case *expression.Literal, unfolded, *parameter, *expression.UserVar:
 		return true
 	case *expression.GetField:
 		return e.Index() < len(r.outer)

@@ -73,15 +73,20 @@ func extendTables(columns gms.Schema, original reader) reader {
 // stock builds a node as the library alone would.
 var stock = rowexec.NewBuilder(nil, gms.EngineOverrides{})
 
-// showColumns takes the collation out of the Type column, where the library puts any but its own default.
+// showColumns takes the collation out of the Type column, where the library puts any but its own default, and
+// the quotes off a default.
 func showColumns(ctx *gms.Context, show *plan.ShowColumns, row gms.Row) (gms.RowIter, error) {
 	source, err := stock.Build(ctx, show, row)
 	if err != nil {
 		return nil, err
 	}
 	rows, err := gms.RowIterToRows(ctx, source)
+	initial := show.Schema(ctx).IndexOfColName("default")
 	for _, row := range rows {
 		row[1] = collationSuffix.ReplaceAllString(fmt.Sprint(row[1]), "")
+		if text, _ := row[initial].(string); len(text) > 1 && text[0] == '\'' && text[len(text)-1] == '\'' {
+			row[initial] = strings.ReplaceAll(text[1:len(text)-1], "''", "'")
+		}
 	}
 	return gms.RowsToRowIter(rows...), err
 }

@@ -58,7 +58,7 @@ func (t total) with(changed gms.Expression) total {
 	return total{changed.(gms.Aggregation), t.extraDigits}
 }
 
-func (t total) WithId(column gms.ColumnId) gms.IdExpression { //nolint:revive,staticcheck // The library's spelling.
+func (t total) WithId(column gms.ColumnId) gms.IdExpression {
 	return t.with(t.Aggregation.WithId(column))
 }
 
@@ -122,7 +122,7 @@ func (c *checked) WithChildren(_ *gms.Context, children ...gms.Expression) (gms.
 }
 
 func (c *checked) Eval(ctx *gms.Context, row gms.Row) (any, error) {
-	var a, b big.Int
+	var a, b, result big.Int
 	aKnown, err := evalInteger(ctx, c.left, row, &a)
 	if err != nil {
 		return nil, err
@@ -132,19 +132,19 @@ func (c *checked) Eval(ctx *gms.Context, row gms.Row) (any, error) {
 	}
 	switch c.operator {
 	case sqlparser.PlusStr:
-		a.Add(&a, &b)
+		result.Add(&a, &b)
 	case sqlparser.MinusStr:
-		a.Sub(&a, &b)
+		result.Sub(&a, &b)
 	default:
-		a.Mul(&a, &b)
+		result.Mul(&a, &b)
 	}
 	switch unsigned := types.IsUnsigned(c.result); {
-	case unsigned && a.IsUint64():
-		return a.Uint64(), nil
-	case !unsigned && a.IsInt64():
-		return a.Int64(), nil
+	case unsigned && result.IsUint64():
+		return result.Uint64(), nil
+	case !unsigned && result.IsInt64():
+		return result.Int64(), nil
 	}
-	return nil, sqlerror.New(sqlerror.OutOfRange, "BIGINT value is out of range in '(%s)'", c)
+	return nil, sqlerror.New(sqlerror.OutOfRange, "BIGINT value is out of range in '(%s %s %s)'", a.String(), c.operator, b.String())
 }
 
 func evalInteger(ctx *gms.Context, e gms.Expression, row gms.Row, into *big.Int) (known bool, err error) {

@@ -1,6 +1,7 @@
 package adapter
 
 import (
+	"slices"
 	"strconv"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
@@ -28,7 +29,7 @@ func (p *Plan) bindings(arguments []Argument) map[string]gms.Expression {
 			continue
 		}
 		p.parameters = append(p.parameters, argument.Type)
-		bindings[name] = &parameter{position: position, valueType: argument.Type, marker: expression.NewBindVar(name)}
+		bindings[name] = &parameter{position: position, valueType: argument.Type}
 	}
 	return bindings
 }
@@ -36,19 +37,29 @@ func (p *Plan) bindings(arguments []Argument) map[string]gms.Expression {
 // ParameterName is the parser's name for the parameter at a position.
 func ParameterName(position int) string { return "v" + strconv.Itoa(position+1) }
 
+// notConstant, as an expression's children, keeps the analyzer from folding it into a literal.
+var notConstant = []gms.Expression{expression.NewBindVar("")}
+
+// unfolded is a literal that the analyzer does not take for one.
+type unfolded struct{ gms.Expression }
+
+func (unfolded) Children() []gms.Expression { return slices.Clone(notConstant) }
+
+func (u unfolded) WithChildren(*gms.Context, ...gms.Expression) (gms.Expression, error) {
+	return u, nil
+}
+
 // A parameter is the argument at a position in whichever run evaluates it.
 type parameter struct {
 	position  int
 	valueType gms.Type
-	// marker is a child only so that the analyzer does not take the parameter for a constant, and fold it.
-	marker gms.Expression
 }
 
 func (p *parameter) Resolved() bool               { return true }
 func (p *parameter) String() string               { return "?" + strconv.Itoa(p.position+1) }
 func (p *parameter) Type(*gms.Context) gms.Type   { return p.valueType }
 func (p *parameter) IsNullable(*gms.Context) bool { return p.valueType == types.Null }
-func (p *parameter) Children() []gms.Expression   { return []gms.Expression{p.marker} }
+func (p *parameter) Children() []gms.Expression   { return slices.Clone(notConstant) }
 
 func (p *parameter) WithChildren(*gms.Context, ...gms.Expression) (gms.Expression, error) {
 	return p, nil
@@ -161,7 +172,10 @@ func simpleExpression(expression sqlparser.Expr) bool {
 		return isColumn(e.Left) && simpleExpression(e.From) && simpleExpression(e.To)
 	case *sqlparser.BinaryExpr:
 		sums := e.Operator == sqlparser.PlusStr || e.Operator == sqlparser.MinusStr || e.Operator == sqlparser.MultStr
-		return sums && simpleExpression(e.Left) && simpleExpression(e.Right)
+		// Arithmetic on constants alone is otherwise done once, and so fails or warns whether there are rows or not.
+		_, constant := e.Left.(*sqlparser.SQLVal)
+		_, grouped := e.Left.(*sqlparser.ParenExpr)
+		return sums && !constant && !grouped && simpleExpression(e.Left) && simpleExpression(e.Right)
 	case *sqlparser.ComparisonExpr:
 		switch e.Operator {
 		case sqlparser.EqualStr, sqlparser.NotEqualStr, sqlparser.LessThanStr, sqlparser.LessEqualStr,

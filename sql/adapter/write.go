@@ -1,0 +1,203 @@
+package adapter
+
+import (
+	"slices"
+	"strings"
+
+	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/expression"
+	"github.com/dolthub/go-mysql-server/sql/plan"
+	"github.com/dolthub/go-mysql-server/sql/types"
+	"github.com/dolthub/vitess/go/mysql"
+
+	"github.com/plenumdb/plenum/sql/sqlerror"
+)
+
+// amendAnalyzed notes what a statement writes, and corrects how the library would write it.
+func (p *Plan) amendAnalyzed(ctx *gms.Context, root gms.Node) {
+	p.alone = len(p.tables) == 1 && onlyRead(root) != nil
+	switch n := root.(type) {
+	case *plan.InsertInto:
+		p.Writes = true
+		p.amendInsert(ctx, n)
+	case *plan.Update:
+		p.Writes = true
+		amendUpdate(ctx, n)
+	case *plan.DeleteFrom:
+		p.Writes = true
+		markTargets(ctx, n.Child, n.GetDeleteTargets())
+	}
+}
+
+// onlyRead returns the read at the end of a chain of nodes that each run their one child once, or nil.
+func onlyRead(node gms.Node) *read {
+	for {
+		if found := match(node); found != nil {
+			return found
+		}
+		if _, opaque := node.(gms.OpaqueNode); opaque || len(node.Children()) != 1 {
+			return nil
+		}
+		node = node.Children()[0]
+	}
+}
+
+func (p *Plan) amendInsert(ctx *gms.Context, insert *plan.InsertInto) {
+	p.batches = !insert.IsReplace && !insert.Ignore && !insert.OnDupExprs.HasUpdates()
+	// The run knows better which value was the first to be generated.
+	insert.FirstGeneratedAutoIncRowIdx = -1
+	if children := insert.Source.Children(); len(children) == 1 {
+		if values, ok := children[0].(*plan.Values); ok {
+			p.values = len(values.ExpressionTuples)
+		}
+	}
+	if project, ok := insert.Source.(*plan.Project); ok && insert.Ignore {
+		for i, column := range insert.Destination.Schema(ctx) {
+			// A default is known by its type, and fits.
+			if _, given := project.Projections[i].(*expression.GetField); given {
+				project.Projections[i] = clip(project.Projections[i], column.Name, column.Type)
+			}
+		}
+	}
+	if destination, ok := insert.Destination.(*plan.InsertDestination); ok && insert.OnDupExprs.HasUpdates() {
+		destination.Sch = exactSchema(destination.Sch)
+		checkAssignments(ctx, insert.OnDupExprs, insert.Ignore)
+	}
+}
+
+func amendUpdate(ctx *gms.Context, update *plan.Update) {
+	join, joined := update.Child.(*plan.UpdateJoin)
+	child := update.Child
+	if joined {
+		child = join.Child
+	}
+	source, ok := child.(*plan.UpdateSource)
+	if !ok {
+		return
+	}
+	checkAssignments(ctx, source.UpdateExprs, update.Ignore)
+	if !joined {
+		for _, t := range markTargets(ctx, source.Child, []gms.Node{source.Child}) {
+			t.schema = exactSchema(t.schema)
+		}
+		return
+	}
+	var targets []gms.Node
+	for _, target := range join.UpdateTargets {
+		targets = append(targets, target)
+	}
+	markTargets(ctx, source.Child, targets)
+	var fields []gms.Expression
+	for position, column := range source.Child.Schema(ctx) {
+		fields = append(fields, expression.NewGetFieldWithTable(
+			position, 0, exactType(column.Type), column.DatabaseSource, column.Source, column.Name, column.Nullable))
+	}
+	source.Child = plan.NewProject(ctx, fields, source.Child)
+}
+
+// markTargets has the tables that a statement changes read with exclusive locks, and returns them.
+func markTargets(ctx *gms.Context, source gms.Node, targets []gms.Node) []*table {
+	var changed []*definition
+	for _, target := range targets {
+		for _, t := range tablesUnder(ctx, target) {
+			changed = append(changed, t.definition)
+		}
+	}
+	marked := slices.DeleteFunc(tablesUnder(ctx, source), func(t *table) bool { return !slices.Contains(changed, t.definition) })
+	for _, t := range marked {
+		t.target = true
+	}
+	return marked
+}
+
+func tablesUnder(ctx *gms.Context, root gms.Node) (tables []*table) {
+	walk(ctx, root, false, func(node gms.Node, nested bool) bool {
+		if t := tableOf(node); t != nil && !nested {
+			tables = append(tables, t)
+		}
+		return !nested
+	})
+	return tables
+}
+
+func checkAssignments(ctx *gms.Context, assignments *plan.UpdateExprs, ignore bool) {
+	for _, each := range assignments.AllExpressions() {
+		set, ok := each.(*expression.SetField)
+		if !ok {
+			continue
+		}
+		column, ok := set.LeftChild.(*expression.GetField)
+		if ok && types.IsNumber(column.Type(ctx)) {
+			set.RightChild = &assigned{set.RightChild, column, ignore}
+		} else if ok && ignore {
+			set.RightChild = clip(set.RightChild, column.Name(), column.Type(ctx))
+		}
+	}
+}
+
+// assigned converts a value for a numeric column as INSERT does. The library's UPDATE would silently store the
+// nearest value in range.
+type assigned struct {
+	gms.Expression
+	column *expression.GetField
+	ignore bool
+}
+
+func (a *assigned) Eval(ctx *gms.Context, row gms.Row) (any, error) {
+	value, err := a.Expression.Eval(ctx, row)
+	if err != nil || value == nil {
+		return nil, err
+	}
+	convert := a.column.Type(ctx).Convert
+	if rounding, ok := a.column.Type(ctx).(gms.RoundingNumberType); ok {
+		convert = rounding.ConvertRound
+	}
+	converted, inRange, err := convert(ctx, value)
+	switch {
+	case err != nil:
+		// The assignment meets the same error, and knows what IGNORE makes of it.
+		return value, nil
+	case inRange == gms.InRange:
+		return converted, nil
+	case a.ignore:
+		ctx.Warn(mysql.ERWarnDataOutOfRange, "Out of range value for column '%s'", a.column.Name())
+		return converted, nil
+	}
+	return nil, sqlerror.New(mysql.ERWarnDataOutOfRange, "Out of range value for column '%s'", a.column.Name())
+}
+
+// clipped cuts a value that is too long for a text or binary column, as IGNORE asks. The library would cut a text in
+// the middle of a character.
+type clipped struct {
+	gms.Expression
+	column string
+	to     gms.StringType
+}
+
+func clip(value gms.Expression, column string, columnType gms.Type) gms.Expression {
+	if to, ok := columnType.(gms.StringType); ok && types.IsText(columnType) {
+		return clipped{value, column, to}
+	}
+	return value
+}
+
+func (c clipped) Eval(ctx *gms.Context, row gms.Row) (any, error) {
+	value, err := c.Expression.Eval(ctx, row)
+	if err != nil || value == nil {
+		return nil, err
+	}
+	if _, _, err := c.to.Convert(ctx, value); !types.ErrLengthBeyondLimit.Is(err) {
+		return value, nil
+	}
+	ctx.Warn(sqlerror.DataTruncated, "Data truncated for column '%s'", c.column)
+	whole, _, err := types.LongBlob.Convert(ctx, value)
+	if err != nil {
+		return nil, err
+	}
+	kept := whole.([]byte)
+	if kept = kept[:min(int64(len(kept)), c.to.MaxByteLength())]; types.IsBinaryType(c.to) {
+		return kept, nil
+	}
+	characters := []rune(strings.ToValidUTF8(string(kept), ""))
+	return string(characters[:min(int64(len(characters)), c.to.Length())]), nil
+}
