@@ -217,3 +217,21 @@ func TestFaultsAreRefusedWithoutTheFlag(t *testing.T) {
 	c.exec(twoPhase.set(), "UPDATE t SET v = 1")
 	c.want("SELECT state FROM plenum.sites", "up; up; up")
 }
+
+// Two writers are a majority only together, so the third site has to be a witness although it is down.
+func TestWitnessThatWasDownHelpsToFinish(t *testing.T) {
+	t.Parallel()
+	db := exclusive(t)
+	db.exec("CREATE TABLE t (id INT PRIMARY KEY, v INT)"+majority.on("1,2,3"), "INSERT INTO t VALUES (0, 0)")
+	db.awaitNothingLeft()
+	db.kill(3)
+	// After a commit without it, site 1 is sure that site 3 is down.
+	db.connect(1).traced("INSERT INTO t VALUES (1, 0)")
+	db.crashAt(1, commit.AfterDecision.String())
+	done := db.connect(1).start(db.increment(0))
+	db.awaitCrash(1)
+	must(t, db.sites.Site(3).Start())
+	must(t, db.sites.Site(3).Ready(patient(t)))
+	db.wantEverywhere("SELECT v FROM t WHERE id = 0", "1")
+	wantAtomic(t, "1", hear(t, done))
+}

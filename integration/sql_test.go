@@ -141,7 +141,7 @@ func TestLocksAreListedAsSQLValues(t *testing.T) {
 	db := shared(t)
 	db.createRows(unreplicated, 3)
 	db.connect(1, "BEGIN", "SELECT v FROM t WHERE id = 2", db.increment(1))
-	db.wantEverywhere("SELECT site, fragment, `key`, mode FROM plenum.locks WHERE table_schema = '"+db.name+"' ORDER BY site",
+	db.wantEverywhere("SELECT site, fragment, `key`, mode FROM plenum.locks WHERE table_schema = '"+db.name+"' AND `key` <> 'table' ORDER BY site",
 		"2 p1 1 exclusive; 3 p2 2 shared")
 }
 
