@@ -242,7 +242,7 @@ func churn(t *testing.T, random *rand.Rand, table *Table, tx *txn.Tx) (model []s
 		case duplicate != clashes || err != nil && !duplicate:
 			t.Fatalf("writing %v beside %v: %v", row, rest, err)
 		case err == nil:
-			model = append(rest, row)
+			model = slices.Concat(rest, []sql.Row{row})
 		}
 	}
 	return model

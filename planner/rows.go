@@ -5,6 +5,7 @@ import (
 	"container/heap"
 	"context"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -105,7 +106,7 @@ func (r *Rows) fetch(ctx context.Context) error {
 	var wanted []address
 	for len(wanted) < r.batch {
 		cursor, err := r.merge.next(ctx)
-		if err == io.EOF && len(wanted) > 0 {
+		if errors.Is(err, io.EOF) && len(wanted) > 0 {
 			break
 		}
 		if err != nil {

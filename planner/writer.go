@@ -3,6 +3,7 @@ package planner
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -218,7 +219,7 @@ func (w *Writer) Fill(ctx context.Context, indexes []*Index) error {
 	rows := w.table.Plan(Query{Index: w.table.Keys[0]}).Open(w.tx, txn.Shared)
 	for {
 		row, err := rows.Next(ctx)
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			return nil
 		}
 		if err != nil {

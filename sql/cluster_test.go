@@ -46,7 +46,7 @@ func startCluster(t testing.TB, sites int) *cluster {
 		t.Cleanup(server.Close)
 		c.servers = append(c.servers, server)
 	}
-	c.connectAs(1, "root", "").exec("CREATE DATABASE d")
+	c.connectTo(1, "").exec("CREATE DATABASE d")
 	return c
 }
 
@@ -62,10 +62,10 @@ type client struct {
 	*database.Conn
 }
 
-func (c *cluster) connect(site int) client { return c.connectAs(site, "root", "d") }
+func (c *cluster) connect(site int) client { return c.connectTo(site, "d") }
 
-func (c *cluster) connectAs(site int, user, path string) client {
-	return client{c.t, must(c.open(site, user, path).Conn(c.t.Context()))}
+func (c *cluster) connectTo(site int, path string) client {
+	return client{c.t, must(c.open(site, rootUser, path).Conn(c.t.Context()))}
 }
 
 func (c client) exec(statements ...string) {

@@ -10,6 +10,8 @@ import (
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/mysql"
+
+	"github.com/plenumdb/plenum/internal/latch"
 )
 
 // A connection is what other goroutines may see of a client: enough to list its statement, and to interrupt it.
@@ -19,7 +21,7 @@ type connection struct {
 	session *session
 	// busy is held during a command. Vitess runs a cursor's statement on a goroutine of its own, and lets the client
 	// send other commands meanwhile.
-	busy sync.Mutex
+	busy latch.Latch
 	// counted holds if the server waits for the connection when it closes.
 	counted bool
 	// patience starts the watch for a client that hangs up during a statement.

@@ -61,7 +61,7 @@ func TestKeptPlansAgreeWithFreshOnes(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t, 1)
 	c.connect(1).exec("CREATE DATABASE fresh")
-	kept, fresh := c.connect(1), c.connectAs(1, "root", "fresh")
+	kept, fresh := c.connect(1), c.connectTo(1, "fresh")
 	fresh.exec("SET plenum_plan_cache = OFF")
 	both := func(text string) {
 		kept.exec(text)

@@ -116,7 +116,7 @@ func TestLongResults(t *testing.T) {
 func TestSeveralStatementsStopAtAnError(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t, 1)
-	several, single := c.connectAs(1, "root", "d?multiStatements=true"), c.connect(1)
+	several, single := c.connectTo(1, "d?multiStatements=true"), c.connect(1)
 	several.exec(createPairs + "; " + insertPairs + ";")
 	several.want(increment(1)+"; "+insertPairs+"; "+increment(2), "error 1062 (23000)")
 	single.want(increment(1)+"; "+increment(2), "error 1064 (42000)")

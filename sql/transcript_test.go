@@ -23,7 +23,7 @@ func TestTranscripts(t *testing.T) {
 	for _, path := range must(filepath.Glob("testdata/*.txt")) {
 		t.Run(filepath.Base(path), func(t *testing.T) {
 			c := &cluster{t, c.servers}
-			c.connectAs(1, "root", "").exec("DROP DATABASE IF EXISTS d", "CREATE DATABASE d")
+			c.connectTo(1, "").exec("DROP DATABASE IF EXISTS d", "CREATE DATABASE d")
 			clients := []client{c.connect(1), c.connect(2), c.connect(3)}
 			defer func() {
 				for _, each := range clients {

@@ -76,7 +76,7 @@ func TestAPacketBeyondTheLimitIsRefused(t *testing.T) {
 	c := startCluster(t, 1)
 	const unlimited = "d?maxAllowedPacket=1000000000"
 	measure := func(length int) string { return "SELECT 1 /*" + strings.Repeat("x", length) + "*/ AS one" }
-	client := c.connectAs(1, "root", unlimited)
+	client := c.connectTo(1, unlimited)
 	client.want(measure(mysql.MaxPacketSize), "1")
 	client.want(measure(maxPacket), "error 1153 (08S01)")
 	c.connect(1).want("SELECT 1", "1")

@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
+	"errors"
 	"io"
 	"slices"
 
@@ -125,7 +126,7 @@ func (b builder) compareSets(ctx *gms.Context, operation *plan.SetOp, row gms.Ro
 		return false
 	}}
 	_, err = counting.Next(ctx)
-	if closeErr := right.Close(ctx); err == io.EOF {
+	if closeErr := right.Close(ctx); errors.Is(err, io.EOF) {
 		err = closeErr
 	}
 	if err != nil {

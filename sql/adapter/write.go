@@ -155,8 +155,7 @@ func (a *assigned) Eval(ctx *gms.Context, row gms.Row) (any, error) {
 	converted, inRange, err := convert(ctx, value)
 	switch {
 	case err != nil:
-		// The assignment meets the same error, and knows what IGNORE makes of it.
-		return value, nil
+		return value, nil //nolint:nilerr // The assignment meets the same error, and knows what IGNORE makes of it.
 	case inRange == gms.InRange:
 		return converted, nil
 	case a.ignore:

@@ -1,8 +1,8 @@
 package system
 
 import (
+	"errors"
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -16,9 +16,9 @@ import (
 )
 
 // parameters names what each procedure takes.
-var parameters = map[string][]string{"cut": {"a", "b"}, "delay": {"a", "b", "ms"}, "heal": {}, "crash_at": {"point"}}
-
-const maxDelay = time.Minute
+var parameters = map[string][]string{
+	"cut": {"a", "b"}, "cut_one_way": {"from", "to"}, "delay": {"a", "b", "ms"}, "heal": {}, "skew": {"ms"}, "crash_at": {"point"},
+}
 
 // NeedsFaults returns the error for something that a site does only under --allow-faults.
 func NeedsFaults(what string) error {
@@ -39,31 +39,38 @@ func Call(ctx *gms.Context, site *txn.Site, name string, arguments gms.Row) erro
 	case len(arguments) != len(wanted):
 		return sqlerror.New(sqlerror.WrongArgumentCount, "Incorrect number of arguments for PROCEDURE %s.%s(%s); got %d",
 			Name, name, strings.Join(wanted, ", "), len(arguments))
-	case name == "heal":
-		return site.Heal(ctx)
-	case name == "crash_at":
-		if err := site.CrashAt(fmt.Sprint(arguments[0])); err != nil {
-			return badArgument(name, "%v", err)
-		}
-		return nil
 	}
-	var ends [2]id.Site
-	for i := range ends {
-		end, err := strconv.ParseUint(fmt.Sprint(arguments[i]), 10, 32)
-		if ends[i] = id.Site(end); err != nil || !slices.Contains(site.Sites(), ends[i]) || ends[0] == ends[1] {
-			return badArgument(name, "a and b must be two of the sites %s", id.JoinSites(site.Sites()))
-		}
+	err := inject(ctx, site, name, arguments)
+	if failure, ok := errors.AsType[*txn.Error](err); ok && failure.Kind == txn.Refused {
+		return sqlerror.New(mysql.ERWrongArguments, "Incorrect arguments to %s.%s: %s", Name, name, failure.Text)
 	}
-	if name == "cut" {
-		return site.Cut(ctx, ends[0], ends[1])
-	}
-	delay, err := time.ParseDuration(fmt.Sprint(arguments[2]) + "ms")
-	if err != nil || delay < 0 || delay > maxDelay {
-		return badArgument(name, "ms must be a number from 0 to %d", maxDelay.Milliseconds())
-	}
-	return site.Delay(ctx, ends[0], ends[1], delay)
+	return err
 }
 
-func badArgument(procedure, format string, arguments ...any) error {
-	return sqlerror.New(mysql.ERWrongArguments, "Incorrect arguments to %s.%s: %s", Name, procedure, fmt.Sprintf(format, arguments...))
+func inject(ctx *gms.Context, site *txn.Site, name string, arguments gms.Row) error {
+	switch name {
+	case "heal":
+		return site.Heal(ctx)
+	case "crash_at":
+		return site.CrashAt(fmt.Sprint(arguments[0]))
+	case "cut":
+		return site.Cut(ctx, asSite(arguments[0]), asSite(arguments[1]))
+	case "cut_one_way":
+		return site.CutOneWay(ctx, asSite(arguments[0]), asSite(arguments[1]))
+	}
+	given := arguments[len(arguments)-1]
+	length, err := time.ParseDuration(fmt.Sprint(given) + "ms")
+	switch {
+	case err != nil || length < 0 && name == "delay":
+		return &txn.Error{Kind: txn.Refused, Text: fmt.Sprintf("%v is not a number of milliseconds", given)}
+	case name == "skew":
+		return site.Skew(length)
+	}
+	return site.Delay(ctx, asSite(arguments[0]), asSite(arguments[1]), length)
+}
+
+// asSite returns 0, which names no site, for what is not a number.
+func asSite(argument any) id.Site {
+	number, _ := strconv.ParseUint(fmt.Sprint(argument), 10, 32)
+	return id.Site(number)
 }
