@@ -1,0 +1,168 @@
+package workload
+
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/plenumdb/plenum/internal/tools/history"
+)
+
+// recorder collects the history.
+type recorder struct {
+	start time.Time
+
+	mutex        sync.Mutex // guards all below
+	latest       time.Duration
+	begun        int
+	transactions []history.Transaction
+	events       []history.Event
+	counts       history.Counts
+	surprises    map[int]Surprise
+}
+
+// now never returns the same time twice, so that the order of events survives a coarse or fake clock.
+// The caller holds the mutex.
+func (r *recorder) now() time.Duration {
+	r.latest = max(r.latest+1, time.Since(r.start))
+	return r.latest
+}
+
+func (r *recorder) begin(site int, mode history.Mode) history.Transaction {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	r.begun++
+	return history.Transaction{ID: r.begun, Site: site, Mode: mode, Begin: r.now()}
+}
+
+func (r *recorder) end(t history.Transaction, err error) {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	t.End = r.now()
+	r.transactions = append(r.transactions, t)
+	r.counts.Add(&t)
+	if code := errorCode(err); code != 0 && code != errorOutcomeUnknown && !certainlyFailed(err) {
+		if r.surprises == nil {
+			r.surprises = map[int]Surprise{}
+		}
+		known := r.surprises[code]
+		r.surprises[code] = Surprise{Code: code, Count: known.Count + 1, Example: cmp.Or(known.Example, t.Error)}
+	}
+}
+
+// Counts tells how the transactions so far have ended.
+func (w *Workload) Counts() history.Counts {
+	w.record.mutex.Lock()
+	defer w.record.mutex.Unlock()
+	return w.record.counts
+}
+
+// Note records an event, such as a fault, on the history's clock.
+func (w *Workload) Note(what string) history.Event {
+	w.record.mutex.Lock()
+	defer w.record.mutex.Unlock()
+	event := history.Event{At: w.record.now(), What: what}
+	w.record.events = append(w.record.events, event)
+	return event
+}
+
+// History returns the transactions that have ended, in that order.
+func (w *Workload) History() *history.History {
+	w.record.mutex.Lock()
+	defer w.record.mutex.Unlock()
+	return &history.History{
+		Workload: w.config.Name, Seed: w.config.Seed, SkipRealTime: w.config.SkipRealTime,
+		Events: slices.Clone(w.record.events), Transactions: slices.Clone(w.record.transactions),
+	}
+}
+
+// Surprise is a server's error other than those that conflicts and faults are documented to cause.
+// It is worth a look, but is no anomaly.
+type Surprise struct {
+	Code, Count int
+	Example     string
+}
+
+// Verdict is the judgement of a run.
+type Verdict struct {
+	*history.Report
+	Surprises []Surprise
+	minWrites int
+}
+
+// Errors that Verdict.Err wraps.
+var (
+	ErrAnomaly      = errors.New("the history has anomalies")
+	ErrInconclusive = errors.New("the run proves nothing")
+)
+
+// Verdict checks the history.
+func (w *Workload) Verdict() (*Verdict, error) {
+	report, err := history.Check(w.History())
+	if err != nil {
+		return nil, err
+	}
+	w.record.mutex.Lock()
+	defer w.record.mutex.Unlock()
+	surprises := slices.SortedFunc(maps.Values(w.record.surprises), func(a, b Surprise) int { return cmp.Compare(a.Code, b.Code) })
+	return &Verdict{Report: report, Surprises: surprises, minWrites: w.config.MinWrites}, nil
+}
+
+// Err is nil for a pass, and otherwise says in words why there is none.
+func (v *Verdict) Err() error {
+	switch {
+	case len(v.Anomalies) > 0:
+		return fmt.Errorf("%w:\n\n%s", ErrAnomaly, v.Explain())
+	case v.Undecided != "":
+		return fmt.Errorf("%w: %s", ErrInconclusive, v.Undecided)
+	case v.Counts.Writes < v.minWrites:
+		return fmt.Errorf("%w: only %d transactions with writes committed, and a pass takes %d", ErrInconclusive, v.Counts.Writes, v.minWrites)
+	}
+	return nil
+}
+
+// AwaitQuiet waits until no site of a Plenum cluster shows a lock, a lock wait or a transaction in doubt.
+// If the context ends first, the error quotes what is left.
+func AwaitQuiet(ctx context.Context, sites []*sql.DB) error {
+	for n, site := range sites {
+		for _, table := range []string{"plenum.in_doubt", "plenum.lock_waits", "plenum.locks"} {
+			if err := retry(ctx, func() error { return expectEmpty(ctx, site, table) }); err != nil {
+				return fmt.Errorf("at site %d, %w", n+1, err)
+			}
+		}
+	}
+	return nil
+}
+
+func expectEmpty(ctx context.Context, site *sql.DB, table string) error {
+	rows, err := site.QueryContext(ctx, "SELECT * FROM "+table)
+	if err != nil {
+		return err
+	}
+	defer rows.Close()
+	if !rows.Next() {
+		return rows.Err()
+	}
+	columns, err := rows.Columns()
+	if err != nil {
+		return err
+	}
+	values, targets := make([]sql.NullString, len(columns)), make([]any, len(columns))
+	for i := range values {
+		targets[i] = &values[i]
+	}
+	if err := rows.Scan(targets...); err != nil {
+		return err
+	}
+	for i := range columns {
+		columns[i] += "=" + values[i].String
+	}
+	return fmt.Errorf("%s did not become empty; its first row is %s", table, strings.Join(columns, ", "))
+}
