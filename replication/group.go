@@ -23,7 +23,7 @@ const (
 	// electionTimeout is how long a follower misses its leader before it stands, at the least.
 	electionTimeout = 500 * time.Millisecond
 	// commitTimeout is how soon a follower of an idle group learns that the last entry has committed.
-	commitTimeout = 100 * time.Millisecond
+	commitTimeout = 400 * time.Millisecond
 	cachedEntries = 256
 	// pollPause paces the rare waits for which the library has no signal.
 	pollPause = 2 * time.Millisecond

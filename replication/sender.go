@@ -9,6 +9,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/transport"
@@ -17,7 +18,7 @@ import (
 const (
 	retryPause = 10 * time.Millisecond
 	// repeatPeriod is how often an idle leader repeats an append that says nothing new.
-	repeatPeriod = 500 * time.Millisecond
+	repeatPeriod = time.Second
 )
 
 var errDeposed = errors.New("the member no longer leads")
@@ -68,6 +69,10 @@ func (s *sender) AppendEntries(_ raft.ServerID, target raft.ServerAddress, args 
 	request := &message.AppendRequest{
 		Header: s.header(args.Term), PreviousIndex: args.PrevLogEntry, PreviousTerm: args.PrevLogTerm,
 		Entries: encodeEntries(args.Entries), CommitIndex: args.LeaderCommitIndex,
+	}
+	if isHeartbeat(request) {
+		// The library would send ten for each election timeout. Three will do, and those of all groups go together.
+		<-clock.Next(clock.Beat)
 	}
 	if !g.leadsIn(args.Term) {
 		// The library may have read these entries from a log that a successor was already rewriting.

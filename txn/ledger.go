@@ -19,7 +19,7 @@ const (
 	numberBlock   = 1_000_000_000
 	numberCounter = "transactions"
 
-	sweepPeriod = 500 * time.Millisecond
+	sweepPeriod = 4 * clock.Beat
 	// retention is how long old versions are kept for snapshots that their home has not reported yet.
 	retention = 10 * time.Second
 )
@@ -75,7 +75,7 @@ func (l *ledger) all() []*Tx {
 func (l *ledger) noteClock(now clock.Timestamp) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.readings = append(l.readings, now); len(l.readings) > int(retention/sweepPeriod) {
+	if l.readings = append(l.readings, now); len(l.readings) > int(retention/sweepPeriod)+2 {
 		l.readings = l.readings[1:]
 	}
 }
@@ -100,11 +100,9 @@ func (s *Site) tellLedger(context.Context, id.Site, *message.Nothing) (*message.
 
 // keepHouse does the site's periodic work until it closes.
 func (s *Site) keepHouse() {
-	ticker := time.NewTicker(sweepPeriod)
-	defer ticker.Stop()
 	for {
 		select {
-		case <-ticker.C:
+		case <-clock.Next(sweepPeriod):
 		case <-s.alive.Done():
 			return
 		}

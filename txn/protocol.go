@@ -109,7 +109,9 @@ func (tx *Tx) members(protocol commit.Protocol, writers, readers []id.Participan
 		} else if slices.Contains(readers, member) {
 			role = commit.Reader
 		}
-		members[i] = &message.CommitMember{Participant: uint32(member), Role: uint32(role), Grant: tx.grants[member]}
+		members[i] = &message.CommitMember{
+			Participant: uint32(member), Role: uint32(role), Grant: tx.grants[member], Site: uint32(site.locator.Guess(member)),
+		}
 	}
 	return members
 }

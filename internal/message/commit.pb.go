@@ -147,7 +147,9 @@ type CommitMember struct {
 	Participant uint32                 `protobuf:"varint,1,opt,name=participant,proto3" json:"participant,omitempty"`
 	Role        uint32                 `protobuf:"varint,2,opt,name=role,proto3" json:"role,omitempty"`
 	// The member votes no unless it still holds the transaction's locks under this grant.
-	Grant         uint64 `protobuf:"fixed64,3,opt,name=grant,proto3" json:"grant,omitempty"`
+	Grant uint64 `protobuf:"fixed64,3,opt,name=grant,proto3" json:"grant,omitempty"`
+	// Where the participant was served when the commit began.
+	Site          uint32 `protobuf:"varint,4,opt,name=site,proto3" json:"site,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -199,6 +201,13 @@ func (x *CommitMember) GetRole() uint32 {
 func (x *CommitMember) GetGrant() uint64 {
 	if x != nil {
 		return x.Grant
+	}
+	return 0
+}
+
+func (x *CommitMember) GetSite() uint32 {
+	if x != nil {
+		return x.Site
 	}
 	return 0
 }
@@ -476,11 +485,12 @@ const file_commit_proto_rawDesc = "" +
 	"\x0epatience_nanos\x18\b \x01(\x03R\rpatienceNanos\x12\x14\n" +
 	"\x05trace\x18\t \x01(\bR\x05trace\x12\x1a\n" +
 	"\binternal\x18\n" +
-	" \x01(\bR\binternal\"Z\n" +
+	" \x01(\bR\binternal\"n\n" +
 	"\fCommitMember\x12 \n" +
 	"\vparticipant\x18\x01 \x01(\rR\vparticipant\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\rR\x04role\x12\x14\n" +
-	"\x05grant\x18\x03 \x01(\x06R\x05grant\"\xfe\x01\n" +
+	"\x05grant\x18\x03 \x01(\x06R\x05grant\x12\x12\n" +
+	"\x04site\x18\x04 \x01(\rR\x04site\"\xfe\x01\n" +
 	"\rCommitMessage\x12&\n" +
 	"\x04plan\x18\x01 \x01(\v2\x12.plenum.CommitPlanR\x04plan\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\rR\x04from\x12\x0e\n" +

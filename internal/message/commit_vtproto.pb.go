@@ -150,6 +150,11 @@ func (m *CommitMember) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if m.Site != 0 {
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.Site))
+		i--
+		dAtA[i] = 0x20
+	}
 	if m.Grant != 0 {
 		i -= 8
 		binary.LittleEndian.PutUint64(dAtA[i:], uint64(m.Grant))
@@ -453,6 +458,9 @@ func (m *CommitMember) SizeVT() (n int) {
 	}
 	if m.Grant != 0 {
 		n += 9
+	}
+	if m.Site != 0 {
+		n += 1 + protohelpers.SizeOfVarint(uint64(m.Site))
 	}
 	n += len(m.unknownFields)
 	return n
@@ -874,6 +882,25 @@ func (m *CommitMember) UnmarshalVTUnsafe(dAtA []byte) error {
 			}
 			m.Grant = uint64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
 			iNdEx += 8
+		case 4:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Site", wireType)
+			}
+			m.Site = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.Site |= uint32(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])

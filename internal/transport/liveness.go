@@ -5,12 +5,13 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 )
 
 const (
-	pingPeriod  = 300 * time.Millisecond
+	pingPeriod  = 2 * clock.Beat
 	pingTimeout = 1500 * time.Millisecond
 	// pingGap is the least time between two pings, however many calls fail or arrive.
 	pingGap = 10 * time.Millisecond
@@ -28,7 +29,7 @@ func (p *peer) watch() {
 	for p.node.alive.Err() == nil {
 		p.ping()
 		select {
-		case <-time.After(pingPeriod):
+		case <-clock.Next(pingPeriod):
 		case <-p.probe:
 			p.connection.ResetConnectBackoff()
 			time.Sleep(pingGap)

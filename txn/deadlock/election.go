@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/plenumdb/plenum/commit/bully"
+	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/transport"
@@ -16,7 +17,7 @@ import (
 const (
 	electionTimeout = 300 * time.Millisecond
 	// checkPeriod is how often a site asks itself whether the coordinator is still the right one.
-	checkPeriod = 200 * time.Millisecond
+	checkPeriod = 2 * clock.Beat
 )
 
 // election drives the bully protocol among all sites.
@@ -53,8 +54,6 @@ func (e *election) run(ctx context.Context, won func()) {
 		ids = append(ids, uint32(site))
 	}
 	machine := bully.New(uint32(e.node.Self()), ids)
-	check := time.NewTicker(checkPeriod)
-	defer check.Stop()
 	var timeout <-chan time.Time
 	var sends sync.WaitGroup
 	defer sends.Wait()
@@ -81,7 +80,7 @@ func (e *election) run(ctx context.Context, won func()) {
 			effects = machine.Receive(uint32(received.from), received.kind)
 		case <-timeout:
 			effects = machine.Timeout()
-		case <-check.C:
+		case <-clock.Next(checkPeriod):
 			if effects = (bully.Effects{}); e.coordinator() != e.highestUp() {
 				effects = machine.Start()
 			}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/latch"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/replication"
@@ -62,7 +63,7 @@ func (l groupLog) write(entry *message.Entry, _ bool) error { return l.Append(me
 func (groupLog) flush() {}
 
 const (
-	handoverCheck = 250 * time.Millisecond
+	handoverCheck = 2 * clock.Beat
 	// drainTime is the longest that new transactions are held up for a handover, and drainRest the time between tries.
 	drainTime, drainRest = 200 * time.Millisecond, 2 * time.Second
 )
@@ -75,17 +76,17 @@ func (p *participant) lead(leadership *replication.Leadership) {
 	defer p.tenure.Store(nil)
 	t.resume()
 
-	for pause := handoverCheck; ; {
+	for next := clock.Next(handoverCheck); ; {
 		select {
-		case <-time.After(pause):
+		case <-next:
 		case <-t.alive.Done():
 			return
 		}
-		if pause = handoverCheck; leadership.Misplaced() {
+		if next = clock.Next(handoverCheck); leadership.Misplaced() {
 			if t.drain(drainTime) {
 				return
 			}
-			pause = drainRest
+			next = time.After(drainRest)
 		}
 	}
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/plenumdb/plenum/commit"
 	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
 )
 
 // How long a member waits for others that seem to be up. The times are generous, since a timeout can abort a
@@ -55,17 +56,21 @@ func (r *run) stopTimer() {
 
 // hopelessLocked tells whether the wait depends on sites that are down.
 func (r *run) hopelessLocked(wait commit.Wait) bool {
-	down := func(member commit.Member) bool {
-		participant := id.Participant(r.plan.Members[member].Participant)
-		return !participant.IsGroup() && !r.tenure.host.Node.Up(participant.Site())
+	down := func(member *message.CommitMember) bool { return !r.tenure.host.Node.Up(id.Site(member.Site)) }
+	var awaited []*message.CommitMember
+	for _, member := range r.view.waitingFor {
+		awaited = append(awaited, r.plan.Members[member])
 	}
-	awaited := r.view.waitingFor
 	switch wait {
 	case commit.WaitVotes:
 		return slices.ContainsFunc(awaited, down)
 	case commit.WaitDecision:
-		return down(commit.Home) || slices.ContainsFunc(awaited, down)
+		// The decision may have to come through any writer.
+		downWriter := func(member *message.CommitMember) bool { return commit.Role(member.Role) == commit.Writer && down(member) }
+		return down(r.plan.Members[commit.Home]) || slices.ContainsFunc(awaited, down) || slices.ContainsFunc(r.plan.Members, downWriter)
 	default:
-		return len(awaited) > 0 && !slices.ContainsFunc(awaited, func(member commit.Member) bool { return !down(member) })
+		// A group will reply from its next leader.
+		mayReply := func(member *message.CommitMember) bool { return id.Participant(member.Participant).IsGroup() || !down(member) }
+		return len(awaited) > 0 && !slices.ContainsFunc(awaited, mayReply)
 	}
 }
