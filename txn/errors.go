@@ -15,7 +15,7 @@ type Kind uint8
 const (
 	// Deadlock: the transaction was chosen as the victim.
 	Deadlock Kind = iota + 1
-	// Retry: its locks were lost, or a participant could not prepare.
+	// Retry: its locks or its snapshot were lost, or a participant could not prepare.
 	Retry
 	// Unreachable: sites that it needs do not answer.
 	Unreachable
@@ -25,7 +25,7 @@ const (
 	LockTimeout
 	// SchemaChanged: the request was made under an old catalog, and can be made again under the new.
 	SchemaChanged
-	// SnapshotStale: the snapshot cannot answer, and a new one could.
+	// SnapshotStale: the snapshot is older than the fragment's schema.
 	SnapshotStale
 	// TooLarge: the writes exceed MaxWriteBytes.
 	TooLarge
@@ -86,8 +86,6 @@ func (s *Site) explain(err error, participant id.Participant, fragment id.Fragme
 		kind = LockTimeout
 	case message.Cause_SCHEMA_CHANGED:
 		kind = SchemaChanged
-	case message.Cause_SNAPSHOT_TOO_OLD, message.Cause_SNAPSHOT_UNCERTAIN:
-		kind = SnapshotStale
 	}
 	return &Error{Kind: kind, Text: failure.Text, Fragment: fragment}
 }
