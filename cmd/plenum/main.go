@@ -3,6 +3,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
@@ -11,11 +12,25 @@ import (
 	"github.com/spf13/cobra"
 )
 
+// judges annotates the commands whose exit code 1 is a verdict. They exit with 2 when they cannot reach one.
+const judges = "judges"
+
+// errAnomaly is the result of such a command that has found and printed an anomaly.
+var errAnomaly = errors.New("anomaly")
+
 func main() {
-	if err := newRootCommand().Execute(); err != nil {
-		fmt.Fprintln(os.Stderr, "plenum:", strings.Join(strings.Fields(err.Error()), " "))
+	command, err := newRootCommand().ExecuteC()
+	if err == nil {
+		return
+	}
+	if errors.Is(err, errAnomaly) {
 		os.Exit(1)
 	}
+	fmt.Fprintln(os.Stderr, "plenum:", strings.Join(strings.Fields(err.Error()), " "))
+	if _, verdict := command.Annotations[judges]; verdict {
+		os.Exit(2)
+	}
+	os.Exit(1)
 }
 
 func newRootCommand() *cobra.Command {
@@ -31,7 +46,7 @@ func newRootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see '%s --help'", err, command.CommandPath())
 	})
-	root.AddCommand(newDemoCommand(), newStartCommand(), newVersionCommand())
+	root.AddCommand(newDemoCommand(), newStartCommand(), newVerifyCommand(), newVersionCommand())
 	return root
 }
 

@@ -134,6 +134,19 @@ func (r *Report) add(class Class, involved []*Transaction, format string, argume
 	}
 }
 
+// Promise words what a history without anomalies shows.
+func Promise(workload Workload, skipRealTime bool) string {
+	switch {
+	case workload == Bank:
+		return "every audit adds up, nobody is overdrawn, and the balances match the receipts"
+	case workload == Register:
+		return "every register is linearizable"
+	case skipRealTime:
+		return "the history is serializable"
+	}
+	return "the history is serializable, in an order that agrees with real time"
+}
+
 // Explain words the anomalies, a paragraph for each.
 func (r *Report) Explain() string {
 	var paragraphs []string

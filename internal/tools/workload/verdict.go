@@ -64,6 +64,9 @@ func (w *Workload) Counts() history.Counts {
 	return w.record.counts
 }
 
+// Elapsed reads the history's clock.
+func (w *Workload) Elapsed() time.Duration { return time.Since(w.record.start) }
+
 // Note records an event, such as a fault, on the history's clock.
 func (w *Workload) Note(what string) history.Event {
 	w.record.mutex.Lock()
@@ -94,7 +97,8 @@ type Surprise struct {
 type Verdict struct {
 	*history.Report
 	Surprises []Surprise
-	minWrites int
+	// writes counts those that committed during Run. The few that follow healing make no run meaningful.
+	writes, minWrites int
 }
 
 // Errors that Verdict.Err wraps.
@@ -112,7 +116,7 @@ func (w *Workload) Verdict() (*Verdict, error) {
 	w.record.mutex.Lock()
 	defer w.record.mutex.Unlock()
 	surprises := slices.SortedFunc(maps.Values(w.record.surprises), func(a, b Surprise) int { return cmp.Compare(a.Code, b.Code) })
-	return &Verdict{Report: report, Surprises: surprises, minWrites: w.config.MinWrites}, nil
+	return &Verdict{Report: report, Surprises: surprises, writes: w.runWrites, minWrites: w.config.MinWrites}, nil
 }
 
 // Err is nil for a pass, and otherwise says in words why there is none.
@@ -122,8 +126,8 @@ func (v *Verdict) Err() error {
 		return fmt.Errorf("%w:\n\n%s", ErrAnomaly, v.Explain())
 	case v.Undecided != "":
 		return fmt.Errorf("%w: %s", ErrInconclusive, v.Undecided)
-	case v.Counts.Writes < v.minWrites:
-		return fmt.Errorf("%w: only %d transactions with writes committed, and a pass takes %d", ErrInconclusive, v.Counts.Writes, v.minWrites)
+	case v.writes < v.minWrites:
+		return fmt.Errorf("%w: only %d transactions with writes committed, and a pass takes %d", ErrInconclusive, v.writes, v.minWrites)
 	}
 	return nil
 }

@@ -78,7 +78,9 @@ type Workload struct {
 	undo []string
 	// clients counts those made so far, so that each gets its own random numbers.
 	clients uint64
-	values  atomic.Int64
+	// runWrites counts the writing transactions that committed during Run.
+	runWrites int
+	values    atomic.Int64
 }
 
 // New prepares a workload for the sites, which are numbered from 1 in the history. It sends nothing yet.
@@ -183,6 +185,7 @@ func (w *Workload) Run(ctx context.Context) {
 	// Cutting transactions off at once would end every run with unknown outcomes.
 	work, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
+	before := w.Counts().Writes
 	var group sync.WaitGroup
 	start := func(site int, step func(context.Context, *client)) {
 		c := w.newClient(site, ctx.Done())
@@ -207,6 +210,7 @@ func (w *Workload) Run(ctx context.Context) {
 	<-ctx.Done()
 	defer time.AfterFunc(grace, cancel).Stop()
 	group.Wait()
+	w.runWrites += w.Counts().Writes - before
 }
 
 // Resume demands that work goes on after healing: before the context ends, a client of every site must use all
