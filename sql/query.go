@@ -7,6 +7,7 @@ import (
 	"time"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/vt/sqlparser"
 
 	"github.com/plenumdb/plenum/sql/adapter"
 	"github.com/plenumdb/plenum/sql/sqlerror"
@@ -25,6 +26,9 @@ func (s *session) query(ctx *gms.Context, st *statement, arguments []adapter.Arg
 		}
 		out.start(plan.Columns, st.fieldsOf(ctx, plan))
 		environment := adapter.Environment{Arguments: arguments}
+		if lacksLimit(st.Tree) {
+			out.room = s.settings.selectLimit
+		}
 		if !plan.UsesTables() {
 			return out.collect(ctx, plan, environment)
 		}
@@ -36,6 +40,17 @@ func (s *session) query(ctx *gms.Context, st *statement, arguments []adapter.Arg
 		}
 		return s.runInTransaction(ctx, st, plan, environment, out)
 	})
+}
+
+// lacksLimit tells whether a statement is a query to which sql_select_limit applies.
+func lacksLimit(tree sqlparser.Statement) bool {
+	switch query := tree.(type) {
+	case *sqlparser.Select:
+		return query.Limit == nil
+	case *sqlparser.SetOp:
+		return query.Limit == nil
+	}
+	return false
 }
 
 // compile returns the statement's plan from last time if that still fits.

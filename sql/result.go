@@ -25,7 +25,9 @@ type result struct {
 	fields  []*querypb.Field
 	rows    [][]sqltypes.Value
 	// size is about the bytes that rows take.
-	size    int
+	size int
+	// room is how many more rows the client wants.
+	room    int64
 	outcome adapter.Outcome
 
 	// keepsRow has the last row kept as it is, for the server's own use, instead of sent.
@@ -44,6 +46,7 @@ const (
 // start forgets what an earlier attempt has collected.
 func (r *result) start(columns gms.Schema, fields []*querypb.Field) {
 	r.columns, r.fields, r.rows, r.size, r.outcome = columns, fields, nil, 0, adapter.Outcome{}
+	r.room = math.MaxInt64
 }
 
 func (r *result) collect(ctx *gms.Context, plan *adapter.Plan, environment adapter.Environment) (err error) {
@@ -54,6 +57,9 @@ func (r *result) collect(ctx *gms.Context, plan *adapter.Plan, environment adapt
 func (r *result) add(ctx *gms.Context, row gms.Row) error {
 	if r.keepsRow {
 		r.kept = row
+		return nil
+	}
+	if r.room--; r.room < 0 {
 		return nil
 	}
 	values := make([]sqltypes.Value, len(r.columns))

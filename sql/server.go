@@ -61,11 +61,9 @@ func NewServer(site *txn.Site, listener net.Listener, log *slog.Logger) (*Server
 	if err := configureLibraries(); err != nil {
 		return nil, err
 	}
-	engine, err := adapter.NewEngine(site, system.NewDatabase(site))
-	if err != nil {
-		return nil, err
-	}
+	engine := adapter.NewEngine(site, system.NewDatabase(site))
 	s := &Server{site: site, engine: engine, memory: gms.NewMemoryManager(nil), log: log, connections: map[uint32]*connection{}}
+	var err error
 	s.listener, err = mysql.NewListenerWithConfig(mysql.ListenerConfig{
 		Listener: screeningListener{listener, log}, AuthServer: rootOnly{}, Handler: handler{s}, ConnReadBufferSize: readBufferSize,
 	})

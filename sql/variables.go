@@ -48,6 +48,7 @@ type settings struct {
 	commit                                 txn.CommitSettings
 	lockTimeout                            time.Duration
 	engine                                 catalog.Engine
+	selectLimit                            int64
 	parser                                 sqlparser.ParserOptions
 	// textType is that of a string which the client sends.
 	textType gms.Type
@@ -68,6 +69,7 @@ func (s *session) readSettings(ctx *gms.Context) {
 			Protocol: word(commitVariable), Presume: word(presumeVariable), Topology: word(topologyVariable), Termination: word(terminationVariable),
 		},
 		lockTimeout: time.Duration(value(lockTimeoutVariable).(int64)) * time.Second,
+		selectLimit: value("sql_select_limit").(int64),
 		engine:      engine, parser: gms.LoadSqlMode(ctx).ParserOptions(), textType: types.CreateLongText(s.GetCollation()),
 	}
 }
@@ -180,7 +182,10 @@ func redeclare(name string, change func(*gms.MysqlSystemVariable)) error {
 
 // The library stores these variables and modes, but does not act on them, and they would change results.
 var (
-	fixedVariables   = []string{"auto_increment_increment", "auto_increment_offset", "completion_type", "sql_safe_updates", "sql_auto_is_null"}
+	fixedVariables = []string{
+		"auto_increment_increment", "auto_increment_offset", "completion_type", "insert_id", "max_execution_time",
+		"sql_auto_is_null", "sql_safe_updates", "timestamp",
+	}
 	unsupportedModes = []string{"NO_BACKSLASH_ESCAPES", "HIGH_NOT_PRECEDENCE", "PAD_CHAR_TO_FULL_LENGTH", "TIME_TRUNCATE_FRACTIONAL"}
 )
 

@@ -70,8 +70,11 @@ func (p *Plan) amendBound(ctx *gms.Context) (err error) {
 			case *expression.Not:
 				keepNotIn(ctx, e)
 			}
-			for _, operand := range operands(e) {
-				widenDecimal(ctx, operand)
+			if sides := operands(e); sides != nil {
+				for _, operand := range sides {
+					widenDecimal(ctx, operand)
+				}
+				matchParameter(ctx, sides[0], e.Children()[1])
 			}
 		})
 		return err == nil

@@ -25,7 +25,7 @@ func (p provider) Database(ctx *gms.Context, name string) (gms.Database, error) 
 	if found == nil {
 		return nil, gms.ErrDatabaseNotFound.New(name)
 	}
-	return &database{found, plan}, nil
+	return &database{stored: found, plan: plan}, nil
 }
 
 func (p provider) HasDatabase(ctx *gms.Context, name string) bool {
@@ -37,7 +37,7 @@ func (p provider) AllDatabases(ctx *gms.Context) []gms.Database {
 	plan := sessionOf(ctx).plan
 	all := []gms.Database{p.engine.system}
 	for _, key := range slices.Sorted(maps.Keys(plan.catalog.Databases)) {
-		all = append(all, &database{plan.catalog.Databases[key], plan})
+		all = append(all, &database{stored: plan.catalog.Databases[key], plan: plan, listed: true})
 	}
 	return all
 }
@@ -59,6 +59,8 @@ func (provider) Function(_ *gms.Context, _, name string) (gms.Function, bool) {
 type database struct {
 	stored *catalog.Database
 	plan   *Plan
+	// listed holds if the database was found by going through all of them, to describe tables and not to read them.
+	listed bool
 }
 
 var (
@@ -73,7 +75,7 @@ func (d *database) GetTableInsensitive(_ *gms.Context, name string) (gms.Table, 
 	if stored == nil {
 		return nil, false, nil
 	}
-	t, err := d.plan.refer(stored)
+	t, err := d.plan.refer(stored, d.plan.binding && !d.listed)
 	return t, err == nil, err
 }
 

@@ -13,6 +13,8 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/expression/function/aggregation"
 	"github.com/dolthub/go-mysql-server/sql/plan"
 	"github.com/dolthub/go-mysql-server/sql/types"
+
+	"github.com/plenumdb/plenum/storage/codec"
 )
 
 // The library tells rows apart by their bytes wherever it removes duplicates. This file does it by their collation.
@@ -41,11 +43,11 @@ func appendFingerprint(ctx *gms.Context, out []byte, valueType gms.Type, value a
 	}
 	out = append(out, 1)
 	if text, ok := value.(string); ok && types.IsTextOnly(valueType) {
-		weigh := valueType.(gms.StringType).Collation().Sorter()
-		for _, character := range text {
-			out = binary.AppendUvarint(out, uint64(uint32(weigh(character)))+1)
+		column, err := codec.NewColumn(0, valueType)
+		if err != nil {
+			return nil, err
 		}
-		return append(out, 0), nil
+		return column.AppendKey(out, text)
 	}
 	shown, err := valueType.SQL(ctx, nil, value)
 	return append(binary.AppendUvarint(out, uint64(shown.Len())), shown.Raw()...), err

@@ -35,12 +35,18 @@ type Engine struct {
 	definitions map[*catalog.Table]*definition
 }
 
-// replacedRules are the library's rules that choose an index for its order, which a read does better when it runs.
-// The second also turns MAX over an empty table into no row instead of NULL.
-var replacedRules = []string{"replaceIdxSort", "replaceAgg"}
+// replacedRules are the library's rules whose work is done elsewhere.
+var replacedRules = []string{
+	// A read chooses its order when it runs.
+	"replaceIdxSort",
+	// So it does for MIN and MAX, which this rule turns into no row instead of NULL for an empty table.
+	"replaceAgg",
+	// sql_select_limit is for the rows that a client gets, whichever rules a statement goes through.
+	"applyDefaultSelectLimit",
+}
 
 // NewEngine returns the engine for a site's tables and for its database of system tables.
-func NewEngine(site *txn.Site, system gms.Database) (*Engine, error) {
+func NewEngine(site *txn.Site, system gms.Database) *Engine {
 	e := &Engine{site: site, system: system, definitions: map[*catalog.Table]*definition{}}
 	overrides := gms.EngineOverrides{Builder: gms.BuilderOverrides{Parser: storedParser{gms.NewMysqlParser()}}}
 	e.analyzer = analyzer.NewBuilder(provider{e}).AddOverrides(overrides).Build()
@@ -52,7 +58,8 @@ func NewEngine(site *txn.Site, system gms.Database) (*Engine, error) {
 	e.analyzer.ExecBuilder.PriorityBuilder = builder{e.analyzer.ExecBuilder}
 	ctx := gms.NewEmptyContext()
 	e.analyzer.Catalog.RegisterFunction(ctx, gms.FunctionN{Name: "version", Fn: function.NewVersion("")})
-	return e, extendInformationSchema(ctx, e.analyzer.Catalog.InfoSchema)
+	e.analyzer.Catalog.InfoSchema = informationSchema{e.analyzer.Catalog.InfoSchema}
+	return e
 }
 
 // storedParser parses the texts that the catalog holds: views, checks, defaults and generated columns.

@@ -18,21 +18,26 @@ import (
 
 type reader = func(*gms.Context, gms.Catalog) (gms.RowIter, error)
 
-// extendInformationSchema teaches the library's tables about engines and partitions.
-func extendInformationSchema(ctx *gms.Context, database gms.Database) error {
-	for name, extend := range map[string]func(gms.Schema, reader) reader{
-		information_schema.EnginesTableName:    func(gms.Schema, reader) reader { return readEngines },
-		information_schema.TablesTableName:     extendTables,
-		information_schema.PartitionsTableName: extendPartitions,
-	} {
-		found, _, err := database.GetTableInsensitive(ctx, name)
-		t, ok := found.(*information_schema.InformationSchemaTable)
-		if !ok {
-			return fmt.Errorf("information_schema.%s is a %T: %w", name, found, err)
-		}
-		t.Reader = extend(t.TableSchema, t.Reader)
+// informationSchema teaches the library's tables about engines and partitions.
+type informationSchema struct{ gms.Database }
+
+func (i informationSchema) GetTableInsensitive(ctx *gms.Context, name string) (gms.Table, bool, error) {
+	found, exists, err := i.Database.GetTableInsensitive(ctx, name)
+	shared, ok := found.(*information_schema.InformationSchemaTable)
+	if !ok {
+		return found, exists, err
 	}
-	return nil
+	// The library writes to a table when it binds a statement.
+	own := *shared
+	switch own.TableName {
+	case information_schema.EnginesTableName:
+		own.Reader = readEngines
+	case information_schema.TablesTableName:
+		own.Reader = extendTables(own.TableSchema, own.Reader)
+	case information_schema.PartitionsTableName:
+		own.Reader = readPartitions(own.TableSchema)
+	}
+	return &own, true, nil
 }
 
 func readEngines(ctx *gms.Context, _ gms.Catalog) (gms.RowIter, error) {
@@ -73,16 +78,22 @@ func extendTables(columns gms.Schema, original reader) reader {
 // stock builds a node as the library alone would.
 var stock = rowexec.NewBuilder(nil, gms.EngineOverrides{})
 
-// showColumns takes the collation out of the Type column, where the library puts any but its own default, and
-// the quotes off a default.
+// showColumns moves the collation from the Type column, where the library puts it, to its own, and takes the quotes
+// off a default.
 func showColumns(ctx *gms.Context, show *plan.ShowColumns, row gms.Row) (gms.RowIter, error) {
 	source, err := stock.Build(ctx, show, row)
 	if err != nil {
 		return nil, err
 	}
 	rows, err := gms.RowIterToRows(ctx, source)
-	initial := show.Schema(ctx).IndexOfColName("default")
+	initial, collation := show.Schema(ctx).IndexOfColName("default"), show.Schema(ctx).IndexOfColName("collation")
+	columns := show.Child.Schema(ctx)
 	for _, row := range rows {
+		if at := columns.IndexOfColName(fmt.Sprint(row[0])); at >= 0 && collation >= 0 && row[collation] != nil {
+			if collated, ok := columns[at].Type.(gms.TypeWithCollation); ok {
+				row[collation] = collated.Collation().Name()
+			}
+		}
 		row[1] = collationSuffix.ReplaceAllString(fmt.Sprint(row[1]), "")
 		if text, _ := row[initial].(string); len(text) > 1 && text[0] == '\'' && text[len(text)-1] == '\'' {
 			row[initial] = strings.ReplaceAll(text[1:len(text)-1], "''", "'")
@@ -104,18 +115,18 @@ func showTableStatus(ctx *gms.Context, show *plan.ShowTableStatus, row gms.Row) 
 }
 
 // withEngines corrects a column in which the library calls every table InnoDB.
-func withEngines(ctx *gms.Context, source gms.RowIter, column int, keyOf func(gms.Row) string) (gms.RowIter, error) {
+func withEngines(ctx *gms.Context, source gms.RowIter, column int, tableKey func(gms.Row) string) (gms.RowIter, error) {
 	rows, err := gms.RowIterToRows(ctx, source)
 	for _, row := range rows {
 		row[column] = nil
-		if stored := sessionOf(ctx).plan.catalog.Tables[keyOf(row)]; stored != nil {
+		if stored := sessionOf(ctx).plan.catalog.Tables[tableKey(row)]; stored != nil {
 			row[column] = string(stored.Engine)
 		}
 	}
 	return gms.RowsToRowIter(rows...), err
 }
 
-func extendPartitions(columns gms.Schema, _ reader) reader {
+func readPartitions(columns gms.Schema) reader {
 	return func(ctx *gms.Context, _ gms.Catalog) (gms.RowIter, error) {
 		var rows []gms.Row
 		tables := sessionOf(ctx).plan.catalog.Tables

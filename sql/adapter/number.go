@@ -174,6 +174,15 @@ func widenDecimal(ctx *gms.Context, operand *gms.Expression) {
 	}
 }
 
+// matchParameter gives an integer column the type of the parameter that it is compared with, which spares the
+// library two conversions for each row.
+func matchParameter(ctx *gms.Context, operand *gms.Expression, other gms.Expression) {
+	field, isField := (*operand).(*expression.GetField)
+	if _, ok := other.(*parameter); ok && isField && other.Type(ctx) == types.Int64 && types.IsSigned(field.Type(ctx)) {
+		*operand = retyped(ctx, field, types.Int64)
+	}
+}
+
 func retyped(ctx *gms.Context, field *expression.GetField, to gms.Type) gms.Expression {
 	return expression.NewGetFieldWithTable(
 		int(field.Id()), int(field.TableId()), to, field.Database(), field.Table(), field.Name(), field.IsNullable(ctx),

@@ -109,14 +109,7 @@ func all[T any](elements []T, holds func(T) bool) bool {
 }
 
 func simpleRows(from sqlparser.TableExprs, where *sqlparser.Where, order sqlparser.OrderBy, limit *sqlparser.Limit) bool {
-	if len(from) != 1 {
-		return false
-	}
-	source, ok := from[0].(*sqlparser.AliasedTableExpr)
-	if !ok {
-		return false
-	}
-	_, named := source.Expr.(sqlparser.TableName)
+	_, named := soleTable(from)
 	isNumber := func(e sqlparser.Expr) bool {
 		value, ok := e.(*sqlparser.SQLVal)
 		return e == nil || ok && value.Type == sqlparser.IntVal

@@ -1,6 +1,7 @@
 package adapter
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 
@@ -8,6 +9,7 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/plan"
 	"github.com/dolthub/go-mysql-server/sql/planbuilder"
 	"github.com/dolthub/go-mysql-server/sql/types"
+	"github.com/dolthub/vitess/go/vt/sqlparser"
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/sql/sqlerror"
@@ -66,6 +68,9 @@ func (e *Engine) Describe(ctx *gms.Context, current *catalog.Catalog, statement 
 // Compile binds and analyzes a statement.
 func (e *Engine) Compile(ctx *gms.Context, request Request) (*Plan, error) {
 	p := &Plan{engine: e, catalog: request.Catalog, locking: request.Statement.Locking}
+	if name, ok := soleTarget(request.Statement.Tree); ok && p.catalog.Views[keyOf(ctx, name)] != nil {
+		return nil, sqlerror.Unsupported("changing rows through a view")
+	}
 	p.reusable = request.Reuse && simple(request.Statement)
 	if err := p.bind(ctx, request.Statement, p.bindings(request.Arguments)); err != nil {
 		return nil, err
@@ -94,6 +99,33 @@ func (e *Engine) Compile(ctx *gms.Context, request Request) (*Plan, error) {
 	return p, nil
 }
 
+// soleTarget returns the table that a statement changes, if it names only one.
+func soleTarget(tree sqlparser.Statement) (name sqlparser.TableName, ok bool) {
+	var from sqlparser.TableExprs
+	switch statement := tree.(type) {
+	case *sqlparser.Insert:
+		return statement.Table, true
+	case *sqlparser.Update:
+		from = statement.TableExprs
+	case *sqlparser.Delete:
+		from = statement.TableExprs
+	}
+	return soleTable(from)
+}
+
+func soleTable(from sqlparser.TableExprs) (name sqlparser.TableName, ok bool) {
+	if len(from) == 1 {
+		if source, plain := from[0].(*sqlparser.AliasedTableExpr); plain {
+			name, ok = source.Expr.(sqlparser.TableName)
+		}
+	}
+	return name, ok
+}
+
+func keyOf(ctx *gms.Context, name sqlparser.TableName) string {
+	return catalog.TableKey(cmp.Or(name.DbQualifier.String(), ctx.GetCurrentDatabase()), name.Name.String())
+}
+
 func (p *Plan) bind(ctx *gms.Context, statement *syntax.Statement, bindings map[string]gms.Expression) (err error) {
 	sessionOf(ctx).plan, p.binding = p, true
 	binder := planbuilder.New(ctx, p.engine.analyzer.Catalog, nil)
@@ -105,14 +137,14 @@ func (p *Plan) bind(ctx *gms.Context, statement *syntax.Statement, bindings map[
 	return err
 }
 
-// refer returns a new mention of a table.
-func (p *Plan) refer(stored *catalog.Table) (*table, error) {
+// refer returns a new mention of a table, and counts it among the plan's tables if the statement itself names it.
+func (p *Plan) refer(stored *catalog.Table, named bool) (*table, error) {
 	d, err := p.engine.define(p.catalog, stored)
 	if err != nil {
 		return nil, err
 	}
 	t := &table{definition: d, plan: p, schema: d.schema}
-	if !p.binding {
+	if !named {
 		return t, nil
 	}
 	if !stored.HasPrimaryKey() && len(p.tables) > 0 {
@@ -177,11 +209,7 @@ func (p *Plan) selectPartitions(ctx *gms.Context, selections []syntax.Selection)
 	counts := map[*table]int{}
 	mentions := map[*table]int{}
 	for _, selection := range selections {
-		database := selection.Table.DbQualifier.String()
-		if database == "" {
-			database = ctx.GetCurrentDatabase()
-		}
-		stored := p.catalog.Tables[catalog.TableKey(database, selection.Table.Name.String())]
+		stored := p.catalog.Tables[keyOf(ctx, selection.Table)]
 		same := slices.DeleteFunc(slices.Clone(p.tables), func(t *table) bool { return t.definition.Table.Table != stored })
 		if len(same) == 0 || stored.Partitioning == nil {
 			return sqlerror.New(sqlerror.NotPartitioned, "PARTITION () clause on non partitioned table")

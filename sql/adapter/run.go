@@ -1,6 +1,7 @@
 package adapter
 
 import (
+	"context"
 	"errors"
 	"io"
 
@@ -163,13 +164,9 @@ func (r *run) finishWrites(ctx *gms.Context, outcome Outcome) (Outcome, error) {
 	return outcome, nil
 }
 
-// note remembers an error if it is the transaction's, and returns it.
+// note remembers an error if it is the transaction's or an interruption, and returns it.
 func (r *run) note(err error) error {
-	if err == nil || r.failure != nil {
-		return err
-	}
-	var failure *txn.Error
-	if errors.As(err, &failure) {
+	if _, ours := errors.AsType[*txn.Error](err); r.failure == nil && (ours || errors.Is(err, context.Canceled)) {
 		r.failure = err
 	}
 	return err

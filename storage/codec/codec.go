@@ -13,6 +13,7 @@ package codec
 import (
 	"errors"
 	"fmt"
+	"sync"
 	"unicode/utf8"
 
 	"github.com/dolthub/go-mysql-server/sql"
@@ -67,14 +68,10 @@ func NewColumn(id uint32, columnType sql.Type) (*Column, error) {
 		c.Kind, c.scale = Decimal, int32(columnType.(sql.DecimalType).Scale())
 	case sqltypes.Char, sqltypes.VarChar, sqltypes.Text:
 		c.Kind, c.collation = Text, columnType.(sql.StringType).Collation()
-		weigh := c.collation.Sorter()
-		if weigh == nil || c.collation.CharacterSet().Encoder() == nil {
+		if c.collation.Sorter() == nil || c.collation.CharacterSet().Encoder() == nil {
 			return nil, fmt.Errorf("the collation %s", c.collation.Name())
 		}
-		c.ascii = new([utf8.RuneSelf]int32)
-		for character := range c.ascii {
-			c.ascii[character] = weigh(rune(character))
-		}
+		c.ascii = asciiWeights(c.collation)
 	case sqltypes.Binary, sqltypes.VarBinary, sqltypes.Blob:
 		c.Kind = Bytes
 	case sqltypes.Date, sqltypes.Datetime, sqltypes.Timestamp:
@@ -89,6 +86,21 @@ func NewColumn(id uint32, columnType sql.Type) (*Column, error) {
 		return nil, fmt.Errorf("the type %s", columnType)
 	}
 	return c, nil
+}
+
+// asciiTables holds what asciiWeights has returned, by collation.
+var asciiTables sync.Map
+
+func asciiWeights(collation sql.CollationID) *[utf8.RuneSelf]int32 {
+	if known, ok := asciiTables.Load(collation); ok {
+		return known.(*[utf8.RuneSelf]int32)
+	}
+	weights := new([utf8.RuneSelf]int32)
+	for character := range weights {
+		weights[character] = collation.Sorter()(rune(character))
+	}
+	asciiTables.Store(collation, weights)
+	return weights
 }
 
 // Ordered tells whether the column can be part of a key.
