@@ -46,7 +46,7 @@ func newRootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see '%s --help'", err, command.CommandPath())
 	})
-	root.AddCommand(newDemoCommand(), newStartCommand(), newVerifyCommand(), newVersionCommand())
+	root.AddCommand(newDemoCommand(), newStartCommand(), newVerifyCommand(), newCheckCommand(), newVersionCommand())
 	return root
 }
 

@@ -1,6 +1,7 @@
 package history
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -108,8 +109,8 @@ func (h *History) validate() error {
 	for i := range h.Transactions {
 		t := &h.Transactions[i]
 		switch {
-		case ids[t.ID]:
-			return fmt.Errorf("two transactions have the id %d", t.ID)
+		case ids[t.ID] || t.ID < 0:
+			return fmt.Errorf("the transaction id %d is negative or used twice", t.ID)
 		case t.Begin < 0 || t.End < t.Begin:
 			return fmt.Errorf("%s cannot begin at %v and end at %v", t.name(), t.Begin, t.End)
 		case t.Outcome != Committed && t.Outcome != Aborted && t.Outcome != Unknown:
@@ -119,6 +120,9 @@ func (h *History) validate() error {
 		for _, op := range t.Ops {
 			if !slices.Contains(kinds, op.Kind) {
 				return fmt.Errorf("%s has the operation %q, but the %s workload has only %v", t.name(), op.Kind, h.Workload, kinds)
+			}
+			if op.writes() && op.Rows != nil {
+				return fmt.Errorf("%s has rows in the operation %q, which reads nothing", t.name(), op.Kind)
 			}
 			if h.Workload == Register && t.Writes() && (op.Key != t.Ops[0].Key || op.last() != op.Key) {
 				return fmt.Errorf("%s writes, and uses more than one register", t.name())
@@ -134,32 +138,15 @@ func (r *Report) add(class Class, involved []*Transaction, format string, argume
 	}
 }
 
-// Promise words what a history without anomalies shows.
-func Promise(workload Workload, skipRealTime bool) string {
+// Inconclusive says why the absence of anomalies means nothing, or is nil.
+func (r *Report) Inconclusive() error {
 	switch {
-	case workload == Bank:
-		return "every audit adds up, nobody is overdrawn, and the balances match the receipts"
-	case workload == Register:
-		return "every register is linearizable"
-	case skipRealTime:
-		return "the history is serializable"
+	case r.Undecided != "":
+		return errors.New(r.Undecided)
+	case r.Counts.Committed == 0:
+		return errors.New("no transaction committed, so there is nothing to check")
 	}
-	return "the history is serializable, in an order that agrees with real time"
-}
-
-// Explain words the anomalies, a paragraph for each.
-func (r *Report) Explain() string {
-	var paragraphs []string
-	shown := map[Class]int{}
-	for _, anomaly := range r.Anomalies {
-		text := anomaly.String()
-		shown[anomaly.Class]++
-		if more := r.Found[anomaly.Class] - examplesPerClass; more > 0 && shown[anomaly.Class] == examplesPerClass {
-			text += fmt.Sprintf("\n  (and %d more of this kind)", more)
-		}
-		paragraphs = append(paragraphs, text)
-	}
-	return strings.Join(paragraphs, "\n\n")
+	return nil
 }
 
 // element is a value under a key.

@@ -134,7 +134,9 @@ func (t *Transaction) Writes() bool {
 	return false
 }
 
-func (t *Transaction) name() string { return fmt.Sprintf("T%d", t.ID) }
+func transactionName(id int) string { return fmt.Sprintf("T%d", id) }
+
+func (t *Transaction) name() string { return transactionName(t.ID) }
 
 // String tells on one line when and where the transaction ran and what it did.
 func (t *Transaction) String() string {
