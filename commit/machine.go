@@ -105,7 +105,8 @@ func (m *Machine) Timeout() []Effect { return m.step(m.protocol.timeout) }
 // Settled tells a decided member that nobody needs its outcome any more. The
 // driver must first have seen that the client is no longer waiting, and that
 // each other member is either decided or without both a record and the means to
-// vote yes. What it saw must be durable, the absence of a record included.
+// vote yes. What it saw must be durable, the absence of a record included. It may
+// leave out a witness other than the home, whose own outcome then means nothing.
 func (m *Machine) Settled() []Effect {
 	if m.node.phase != decided {
 		return nil

@@ -24,6 +24,7 @@ import (
 	"io"
 	"log/slog"
 	"sync/atomic"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
@@ -73,7 +74,9 @@ func (s *Store) openPebble(mustExist bool) (err error) {
 		MemTableSize:                memtableBytes,
 		MemTableStopWritesThreshold: 4,
 		L0StopWritesThreshold:       100,
-		Logger:                      pebbleLogger{s},
+		// Each collection of old versions deletes a range, and ranges that pile up in the memtable slow every read.
+		FlushDelayDeleteRange: time.Minute,
+		Logger:                pebbleLogger{s},
 		EventListener: &pebble.EventListener{
 			BackgroundError: s.must,
 			DataCorruption:  func(info pebble.DataCorruptionInfo) { s.must(info.Details) },

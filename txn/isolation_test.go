@@ -137,7 +137,7 @@ func TestASiteWithAWrongClockStopsServing(t *testing.T) {
 		return err
 	}
 	w.Skew(3, -2*time.Second)
-	w.eventually(func() error { return want(kindOf(attempt(w.ctx, w.Site(3), txn.Options{}, read)), txn.Refused) })
+	w.eventually(func() error { return want(kindOf(attempt(w.ctx, w.Site(3), txn.Options{}, read)), txn.Unreachable) })
 	w.eventually(w.Site(1).Health)
 	w.Skew(3, 0)
 	w.commit(3, read)

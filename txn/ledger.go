@@ -115,7 +115,7 @@ func (s *Site) keepHouse() {
 func (s *Site) checkClock() {
 	if err := s.node.CheckClock(); err == nil {
 		s.clockFault.Store(nil)
-	} else if s.clockFault.Swap(fail(Refused, "%v", err)) == nil {
+	} else if s.clockFault.Swap(fail(Unreachable, "%v", err)) == nil {
 		s.config.Log.Error("not serving", "reason", err)
 	}
 }

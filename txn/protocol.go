@@ -93,10 +93,8 @@ func (tx *Tx) members(protocol commit.Protocol, writers, readers []id.Participan
 	far := slices.DeleteFunc(slices.Clone(voters), near)
 	voters = slices.DeleteFunc(voters, func(voter id.Participant) bool { return slices.Contains(far, voter) })
 	all := slices.Concat([]id.Participant{home}, voters, far)
-	for _, other := range site.Sites() {
-		if protocol == commit.ThreePhase && len(all) < leastMembers && site.node.Up(other) && !slices.Contains(all, id.Disk(other)) {
-			all = append(all, id.Disk(other))
-		}
+	if protocol == commit.ThreePhase {
+		all = site.addWitnesses(all)
 	}
 
 	tx.mu.Lock()
@@ -111,6 +109,19 @@ func (tx *Tx) members(protocol commit.Protocol, writers, readers []id.Participan
 		}
 		members[i] = &message.CommitMember{
 			Participant: uint32(member), Role: uint32(role), Grant: tx.grants[member], Site: uint32(site.locator.Guess(member)),
+		}
+	}
+	return members
+}
+
+// addWitnesses fills up the members of three-phase commit. A site that is down is better than none: it stops nothing
+// now, and may be back when another fails.
+func (s *Site) addWitnesses(members []id.Participant) []id.Participant {
+	for _, up := range []bool{true, false} {
+		for _, site := range s.Sites() {
+			if len(members) < leastMembers && s.node.Up(site) == up && !slices.Contains(members, id.Disk(site)) {
+				members = append(members, id.Disk(site))
+			}
 		}
 	}
 	return members

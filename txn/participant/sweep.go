@@ -93,8 +93,10 @@ func (t *tenure) settle(ledgers Ledgers) {
 			continue
 		}
 		candidates[uint64(txn)] = r
-		for _, member := range r.plan.Members {
-			if other := id.Participant(member.Participant); other != t.id {
+		for place, member := range r.plan.Members {
+			// A witness away from the home has neither data nor a client, so it may be left to conclude what it likes.
+			matters := commit.Member(place) == commit.Home || commit.Role(member.Role) != commit.Witness
+			if other := id.Participant(member.Participant); matters && other != t.id {
 				questions[other] = append(questions[other], uint64(txn))
 			}
 		}

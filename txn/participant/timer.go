@@ -66,11 +66,15 @@ func (r *run) hopelessLocked(wait commit.Wait) bool {
 		return slices.ContainsFunc(awaited, down)
 	case commit.WaitDecision:
 		// The decision may have to come through any writer.
-		downWriter := func(member *message.CommitMember) bool { return commit.Role(member.Role) == commit.Writer && down(member) }
+		downWriter := func(member *message.CommitMember) bool {
+			return commit.Role(member.Role) == commit.Writer && down(member)
+		}
 		return down(r.plan.Members[commit.Home]) || slices.ContainsFunc(awaited, down) || slices.ContainsFunc(r.plan.Members, downWriter)
 	default:
 		// A group will reply from its next leader.
-		mayReply := func(member *message.CommitMember) bool { return id.Participant(member.Participant).IsGroup() || !down(member) }
+		mayReply := func(member *message.CommitMember) bool {
+			return id.Participant(member.Participant).IsGroup() || !down(member)
+		}
 		return len(awaited) > 0 && !slices.ContainsFunc(awaited, mayReply)
 	}
 }
