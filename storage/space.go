@@ -82,7 +82,8 @@ func (s *Space) Counter(name string) uint64 { return s.store.number(s.Record(Cou
 // Batch is a set of changes to a space that takes effect as one. Read as a Space, it shows them already.
 type Batch struct {
 	Space
-	batch *pebble.Batch
+	batch        *pebble.Batch
+	deletesRange bool
 }
 
 // NewBatch starts a batch, which must be committed.
@@ -96,7 +97,17 @@ func (s *Space) NewBatch() *Batch {
 func (b *Batch) Commit() {
 	b.store.write(func() error { return b.batch.Commit(pebble.NoSync) })
 	b.store.must(b.batch.Close())
+	if b.deletesRange && b.store.rangeDeletions.Add(1)%rangesPerMemtable == 0 {
+		b.store.write(func() error {
+			_, err := b.store.db.AsyncFlush()
+			return err
+		})
+	}
 }
+
+// rangesPerMemtable bounds the deleted ranges in memory, each of which slows every read. Under a light load they
+// would otherwise pile up for hours.
+const rangesPerMemtable = 32
 
 // SetRecord stores a record.
 func (b *Batch) SetRecord(shelf Shelf, name, value []byte) { b.set(b.recordKey(shelf, name), value) }
@@ -113,4 +124,7 @@ func (b *Batch) set(key, value []byte) { b.store.must(b.batch.Set(key, value, ni
 
 func (b *Batch) delete(key []byte) { b.store.must(b.batch.Delete(key, nil)) }
 
-func (b *Batch) deleteRange(start, end []byte) { b.store.must(b.batch.DeleteRange(start, end, nil)) }
+func (b *Batch) deleteRange(start, end []byte) {
+	b.deletesRange = true
+	b.store.must(b.batch.DeleteRange(start, end, nil))
+}

@@ -24,7 +24,6 @@ import (
 	"io"
 	"log/slog"
 	"sync/atomic"
-	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
@@ -62,6 +61,8 @@ type Store struct {
 	db      *pebble.DB
 	// failure is why the site is halting.
 	failure atomic.Pointer[error]
+	// rangeDeletions counts the batches that have deleted a range.
+	rangeDeletions atomic.Uint64
 }
 
 func (s *Store) openPebble(mustExist bool) (err error) {
@@ -74,9 +75,7 @@ func (s *Store) openPebble(mustExist bool) (err error) {
 		MemTableSize:                memtableBytes,
 		MemTableStopWritesThreshold: 4,
 		L0StopWritesThreshold:       100,
-		// Each collection of old versions deletes a range, and ranges that pile up in the memtable slow every read.
-		FlushDelayDeleteRange: time.Minute,
-		Logger:                pebbleLogger{s},
+		Logger:                      pebbleLogger{s},
 		EventListener: &pebble.EventListener{
 			BackgroundError: s.must,
 			DataCorruption:  func(info pebble.DataCorruptionInfo) { s.must(info.Details) },
