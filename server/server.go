@@ -235,6 +235,9 @@ func (s *Site) Ready(ctx context.Context) error {
 	}
 }
 
+// SQLAddress is the address at which the site takes clients, with the port that it was given if Config.SQL has 0.
+func (s *Site) SQLAddress() string { return s.txn.SQLAddress(s.txn.ID()) }
+
 // Close disconnects the clients and stops the site. A second call does nothing.
 func (s *Site) Close() (err error) {
 	s.closing.Do(func() {

@@ -65,7 +65,7 @@ func (s *Site) inject(ctx context.Context, sites []id.Site, faults ...*message.L
 	}
 	for _, site := range sites {
 		for _, fault := range faults {
-			_, err := transport.Fault.Call(ctx, s.node, site, fault)
+			err := s.sendFault(ctx, site, fault)
 			// A site that is dead has no links, and starts without faults.
 			if err != nil && message.CauseOf(err) != message.Cause_UNREACHABLE && !fault.Heal {
 				return fail(Refused, "site %d takes no faults; start it with --allow-faults", site)
@@ -73,6 +73,18 @@ func (s *Site) inject(ctx context.Context, sites []id.Site, faults ...*message.L
 		}
 	}
 	return nil
+}
+
+// sendFault tries several times. Faults cross a cut link, but each ping that fails on it ends all calls under way.
+func (s *Site) sendFault(ctx context.Context, site id.Site, fault *message.LinkFault) (err error) {
+	const patience, pause = 500 * time.Millisecond, 15 * time.Millisecond
+	for tries, began := 1, time.Now(); ; tries++ {
+		_, err = transport.Fault.Call(ctx, s.node, site, fault)
+		if message.CauseOf(err) != message.Cause_UNREACHABLE || tries >= 10 || tries > 1 && time.Since(began) > patience {
+			return err
+		}
+		time.Sleep(pause)
+	}
 }
 
 // CrashAt makes the site exit without any clean-up when a client's transaction next reaches the named point.

@@ -113,6 +113,7 @@ func (r *run) dropBranch() {
 // forget deletes the record at once on a disk. In a group that takes a round, which the sweeper shares among many.
 func (r *run) forget() error {
 	if r.logged.State == commit.Initial || r.tenure.id.IsGroup() {
+		r.forgotten = r.logged.State != commit.Initial
 		return nil
 	}
 	r.logged = commit.Record{}

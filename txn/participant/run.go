@@ -23,6 +23,8 @@ type run struct {
 	machine *commit.Machine
 	// logged is the last record written.
 	logged commit.Record
+	// forgotten says that the machine has ended and has left its record for the sweeper to delete.
+	forgotten bool
 	// answer is nil except at the home, while the client waits.
 	answer chan<- commit.Answer
 	sends  sync.WaitGroup
@@ -48,8 +50,7 @@ type view struct {
 	record     commit.Record
 	finished   bool
 	waitingFor []commit.Member
-	// forgotten says that the record waits to be deleted together with others.
-	forgotten bool
+	forgotten  bool
 }
 
 func (t *tenure) newRun(plan *message.CommitPlan) (*run, error) {
@@ -123,10 +124,7 @@ func (r *run) next() (e event) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	idle := r.machine.Idle()
-	r.view = view{
-		record: r.logged, finished: idle || r.machine.Finished(), waitingFor: r.machine.WaitingFor(),
-		forgotten: idle && r.logged.State != commit.Initial,
-	}
+	r.view = view{record: r.logged, finished: idle || r.machine.Finished(), waitingFor: r.machine.WaitingFor(), forgotten: r.forgotten}
 	if len(r.events) > 0 && !t.closed {
 		e, r.events = r.events[0], r.events[1:]
 		return e
@@ -135,7 +133,7 @@ func (r *run) next() (e event) {
 	if r.view.finished {
 		r.stopTimer()
 	}
-	if idle && !r.view.forgotten {
+	if idle && r.logged.State == commit.Initial {
 		delete(t.runs, r.txn)
 	}
 	return nil

@@ -91,6 +91,7 @@ func (c *cluster) heal() error {
 	c.network.mend()
 	for _, m := range c.machines {
 		m.stalledUntil.Store(0)
+		m.slowness.Store(0)
 		m.setSkew(0)
 		if p := m.process(); p != nil {
 			p.disk.armed.Store(int32(noMishap))

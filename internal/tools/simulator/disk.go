@@ -96,6 +96,6 @@ type slowLog struct {
 }
 
 func (l slowLog) StoreLogs(entries []*raft.Log) error {
-	time.Sleep(max(flushTime, time.Until(time.Unix(0, l.machine.stalledUntil.Load()))))
+	time.Sleep(max(flushTime+time.Duration(l.machine.slowness.Load()), time.Until(time.Unix(0, l.machine.stalledUntil.Load()))))
 	return l.LogStore.StoreLogs(entries)
 }

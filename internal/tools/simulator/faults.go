@@ -54,6 +54,16 @@ var faults = []fault{
 		victim.end(victim.process(), killed)
 		return victim.boot()
 	}},
+	{"kill with slow logs", func(c *cluster, victim, _ *machine, random *rand.Rand) error {
+		// Many commits are under way at the kill, and their recovery lasts long enough to meet the housekeeping.
+		for _, m := range c.machines {
+			m.slowness.Store(int64(between(random, 20*time.Millisecond, 200*time.Millisecond)))
+		}
+		time.Sleep(time.Second)
+		victim.end(victim.process(), killed)
+		time.Sleep(3 * time.Second)
+		return nil
+	}},
 	{"power loss everywhere", func(c *cluster, _, _ *machine, _ *rand.Rand) error {
 		for _, m := range c.machines {
 			m.end(m.process(), powerLoss)

@@ -29,6 +29,8 @@ type machine struct {
 	site    id.Site
 	// stalledUntil is in nanoseconds since 1970.
 	stalledUntil atomic.Int64
+	// slowness is the extra nanoseconds of each write to a Raft log.
+	slowness atomic.Int64
 
 	mu sync.Mutex
 	// files is what the next process starts from.
