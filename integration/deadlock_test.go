@@ -42,7 +42,7 @@ func TestDeadlocksAreBrokenAfterTheCoordinatorIsKilled(t *testing.T) {
 	db.kill(4)
 	breakDeadlock(db, 1, 2)
 	breakDeadlock(db, 1, 2, 3)
-	db.wantEverywhere(deadlockCoordinators, "3")
+	db.await(deadlockCoordinators, "3")
 	db.restart()
 	db.await(deadlockCoordinators, "4")
 }
