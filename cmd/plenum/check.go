@@ -33,7 +33,7 @@ func newCheckCommand() *cobra.Command {
 				return err
 			}
 			check := options.checkSchedule
-			if strings.HasPrefix(strings.TrimSpace(text), "{") {
+			if strings.HasPrefix(strings.TrimSpace(text), "{") || strings.Contains(text, `"plenum_history"`) {
 				check = options.checkHistory
 			}
 			if err = check(text, command.OutOrStdout()); err != nil && source != "" {

@@ -9,6 +9,7 @@ import (
 	"os"
 	"strings"
 	"unicode/utf16"
+	"unicode/utf8"
 
 	"github.com/plenumdb/plenum/internal/tools/schedule"
 )
@@ -70,5 +71,20 @@ func readText(reader io.Reader) (string, error) {
 	if bytes.IndexByte(data, 0) >= 0 {
 		return "", errors.New("the input is neither UTF-8 nor UTF-16 with a byte-order mark; save it as UTF-8 text")
 	}
-	return strings.TrimLeft(string(data), "\ufeff"), nil
+	text := strings.TrimLeft(string(data), "\ufeff")
+	return text, checkUTF8(text)
+}
+
+// checkUTF8 refuses a legacy code page, since nothing says which it is.
+func checkUTF8(text string) error {
+	line, column := 1, 1
+	for offset, character := range text {
+		if character == utf8.RuneError && !strings.HasPrefix(text[offset:], string(utf8.RuneError)) {
+			return fmt.Errorf("line %d, column %d: the byte 0x%02X is not UTF-8; save the file as UTF-8 text", line, column, text[offset])
+		}
+		if column++; character == '\n' {
+			line, column = line+1, 1
+		}
+	}
+	return nil
 }

@@ -63,7 +63,7 @@ func newVerifyCommand() *cobra.Command {
 	flags.IntVar(&options.Sites, "sites", 3, "number of sites")
 	flags.IntVar(&options.Clients, "clients", 2, "busy clients at each site")
 	flags.IntVar(&options.Partitions, "partitions", 0, "partitions of each table (default: one for each site; 1 with --dsn)")
-	flags.StringVar(&options.Isolation, "isolation", "serializable", "the clients' isolation level; a weaker one should fail")
+	flags.StringVar(&options.Isolation, "isolation", "serializable", "the isolation level that the clients ask for; the check stays the same")
 	flags.BoolVar(&options.SkipRealTime, "skip-real-time", false, "accept a serial order that contradicts the clock, as stale reads do")
 	flags.StringVar(&options.History, "history", "", "save the history in `FILE` (default: in a temporary folder)")
 	return command

@@ -2,6 +2,7 @@ package history
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/plenumdb/plenum/internal/tools/history/precedence"
@@ -44,6 +45,9 @@ func (r *Report) Describe(h *History, full bool) string {
 	fmt.Fprintf(&text, "A history of the %s workload with seed %d: %v\n", h.Workload, h.Seed, r.Counts)
 	if h.Command != "" {
 		fmt.Fprintf(&text, "Made by: %s\n", h.Command)
+	}
+	if !slices.ContainsFunc(h.Transactions, func(t Transaction) bool { return t.Final && t.Outcome == Committed }) {
+		fmt.Fprintln(&text, "It has no final read, so a lost commit may go unnoticed.")
 	}
 	if r.graph != nil {
 		edges := r.Dependencies()

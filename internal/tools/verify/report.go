@@ -31,6 +31,8 @@ func (r *run) judge(trouble error) error {
 	case len(verdict.Anomalies) > 0:
 		r.printf("\nFAIL: the history has anomalies.")
 		return ErrFailed
+	case trouble != nil && r.nemesis == nil:
+		return errors.New("a server stopped answering, so the history is incomplete")
 	case trouble != nil:
 		r.printf("\nFAIL: the database did not return to normal, although the history shows no anomaly.")
 		return ErrFailed

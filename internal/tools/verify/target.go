@@ -6,6 +6,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/go-sql-driver/mysql"
@@ -82,8 +83,14 @@ func (t *target) connect(ctx context.Context, dsns []string, config *workload.Co
 	return nil
 }
 
+// removedParameter makes the driver panic.
+var removedParameter = regexp.MustCompile(`[?&]strict=`)
+
 // parseDSN never quotes its input, which may hold a password.
 func parseDSN(dsn string) (*mysql.Config, error) {
+	if removedParameter.MatchString(dsn) {
+		return nil, errors.New("it has the parameter strict, which no longer exists")
+	}
 	// The driver would take a DSN without an address for whatever listens on this machine's port 3306.
 	server, err := mysql.ParseDSN(dsn)
 	if err != nil || !strings.Contains(dsn, server.Net+"(") || strings.Contains(dsn, server.Net+"()") {

@@ -47,10 +47,8 @@ func Run(ctx context.Context, options Options, output io.Writer) (err error) {
 	if r.plan, err = options.plan(); err != nil {
 		return err
 	}
-	if folder := filepath.Dir(options.History); options.History != "" {
-		if info, err := os.Stat(folder); err != nil || !info.IsDir() {
-			return fmt.Errorf("cannot save the history in %s, which is not a folder", folder)
-		}
+	if err := checkWritable(options.History); err != nil {
+		return fmt.Errorf("the history cannot be saved: %w", err)
 	}
 	if r.directory, err = os.MkdirTemp("", "plenum-verify-"); err != nil {
 		return err
@@ -60,7 +58,9 @@ func Run(ctx context.Context, options Options, output io.Writer) (err error) {
 		return err
 	}
 	trouble := r.work(ctx)
-	trouble = errors.Join(trouble, r.settle(ctx, trouble == nil))
+	if trouble == nil && ctx.Err() == nil {
+		trouble = r.settle(ctx)
+	}
 	if err := r.save(); err != nil {
 		return err
 	}
@@ -68,6 +68,22 @@ func Run(ctx context.Context, options Options, output io.Writer) (err error) {
 		return errors.New("interrupted before a verdict")
 	}
 	return r.judge(trouble)
+}
+
+// checkWritable finds out before the run, and without changing it, whether a file could be written.
+func checkWritable(path string) error {
+	if path == "" {
+		return nil
+	}
+	_, missing := os.Lstat(path)
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o666)
+	if err != nil {
+		return err
+	}
+	if err := file.Close(); err != nil || missing == nil {
+		return err
+	}
+	return os.Remove(path)
 }
 
 func (r *run) printf(format string, arguments ...any) {
@@ -108,7 +124,7 @@ func (r *run) work(ctx context.Context) error {
 	var group sync.WaitGroup
 	defer group.Wait()
 	defer stop()
-	r.note(fmt.Sprintf("running the %s workload on %d sites for %v", r.plan.workload.Name, len(r.target.sites), r.options.Duration))
+	r.note(fmt.Sprintf("running the %s workload for %v", r.plan.workload.Name, r.options.Duration))
 	group.Go(func() { r.workload.Run(running) })
 	group.Go(func() {
 		for sleep(running, progressPeriod); running.Err() == nil; sleep(running, progressPeriod) {
@@ -123,10 +139,7 @@ func (r *run) work(ctx context.Context) error {
 }
 
 // settle makes the demands that follow healing. It returns those that were not met.
-func (r *run) settle(ctx context.Context, healed bool) error {
-	if !healed || ctx.Err() != nil {
-		return nil
-	}
+func (r *run) settle(ctx context.Context) error {
 	var unmet []error
 	demand := func(met string, check func(context.Context) error) {
 		ctx, cancel := context.WithTimeout(ctx, recoveryPatience)

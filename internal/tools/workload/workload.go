@@ -132,6 +132,12 @@ func (w *Workload) uniqueValue() int { return int(w.values.Add(1)) }
 // If it fails, Drop removes what it has made.
 func (w *Workload) Create(ctx context.Context) error {
 	create := func(kind, name, rest string) error {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		// A statement that is cut off may still take effect, and Drop would not know of it.
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), transactionPatience)
+		defer cancel()
 		if _, err := w.sites[0].ExecContext(ctx, fmt.Sprintf("CREATE %s %s %s", kind, name, rest)); err != nil {
 			return fmt.Errorf("creating %s: %w", name, err)
 		}

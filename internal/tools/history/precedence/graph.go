@@ -9,7 +9,7 @@ import (
 )
 
 // searchBudget bounds the edges that ShortestCycle follows once it has some cycle to show.
-const searchBudget = 30_000_000
+const searchBudget = 10_000_000
 
 // Edge says that From comes before To, and why.
 type Edge[Reason any] struct {
@@ -18,7 +18,7 @@ type Edge[Reason any] struct {
 }
 
 // Graph is a directed graph. Its first nodes are transactions. The others are waypoints, which let a few edges
-// stand for many: they add nothing to the length of a cycle, and must form no cycle among themselves.
+// stand for many: they add nothing to the length of a cycle, and every cycle must have two transactions.
 type Graph[Reason any] struct {
 	transactions int
 	out          [][]Edge[Reason]
