@@ -17,7 +17,6 @@ import (
 
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
-	"github.com/plenumdb/plenum/internal/transport"
 )
 
 // A cluster is the machines of one run, with the network between them and their clients.
@@ -95,8 +94,8 @@ func (c *cluster) heal() error {
 		m.setSkew(0)
 		if p := m.process(); p != nil {
 			p.disk.armed.Store(int32(noMishap))
-			_, _ = transport.Fault.Call(context.Background(), p.Node, m.site, &message.LinkFault{Heal: true})
 		}
+		m.inject(&message.LinkFault{Heal: true})
 		if err := m.boot(); err != nil {
 			return err
 		}

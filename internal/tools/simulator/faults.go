@@ -1,13 +1,13 @@
 package simulator
 
 import (
-	"context"
 	"fmt"
 	"math/rand/v2"
 	"time"
 
 	"github.com/plenumdb/plenum/commit"
 	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
 )
 
 // A fault strikes a victim, and perhaps its link to another machine. It lasts until the cluster heals.
@@ -96,11 +96,9 @@ var faults = []fault{
 		return nil
 	}},
 	{"lost replies", func(_ *cluster, victim, other *machine, _ *rand.Rand) error {
-		if p := victim.process(); p != nil {
-			ctx, cancel := context.WithTimeout(context.Background(), time.Second)
-			defer cancel()
-			_ = p.Site.CutOneWay(ctx, victim.site, other.site) // Other faults may be in its way.
-		}
+		cut := &message.LinkFault{From: uint32(victim.site), To: uint32(other.site), Cut: true}
+		victim.inject(cut)
+		other.inject(cut)
 		return nil
 	}},
 	{"slow link", func(c *cluster, victim, other *machine, random *rand.Rand) error {

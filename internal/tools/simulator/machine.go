@@ -14,7 +14,9 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/tools/testsite"
+	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/replication"
 	"github.com/plenumdb/plenum/sql"
 	"github.com/plenumdb/plenum/storage"
@@ -136,5 +138,12 @@ func (m *machine) setSkew(skew time.Duration) {
 	defer m.mu.Unlock()
 	if m.skew = skew; m.running != nil {
 		m.running.Node.Clock().Skew(skew)
+	}
+}
+
+// inject gives a fault to the site's own transport. Sent over the network, it might arrive after the healing.
+func (m *machine) inject(fault *message.LinkFault) {
+	if p := m.process(); p != nil {
+		_, _ = transport.Fault.Call(context.Background(), p.Node, m.site, fault) // A local call of it cannot fail.
 	}
 }
