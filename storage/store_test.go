@@ -231,10 +231,8 @@ func FuzzStoredValues(f *testing.F) {
 	f.Add([]byte(encodeVersion(&message.Row{Value: []byte("new")}, 9)), []byte(encodeVersion(&message.Row{Deleted: true}, 3)), uint64(5))
 	f.Add([]byte(encodeVersion(&message.Row{}, 9)), []byte(encodeVersion(&message.Row{}, 9)), uint64(5))
 	f.Add([]byte(encodeVersion(&message.Row{}, 9)), []byte("short"), uint64(5))
-	store, spaces := open(f, vfs.NewMem()), id.Participant(0)
 	f.Fuzz(func(t *testing.T, newest, older []byte, at uint64) {
-		spaces++
-		space, key := store.Space(spaces), []byte("a")
+		space, key := open(t, vfs.NewMem()).Space(1), []byte("a")
 		write(space, func(b *Batch) {
 			b.SetRecord(Counters, key, newest)
 			b.set(join(b.current, key), newest)
@@ -254,6 +252,8 @@ func FuzzStoredValues(f *testing.F) {
 		if putErr := halts(func() { batch.Put(&message.Row{Key: key}, clock.Timestamp(at)) }); (putErr == nil) != (err == nil) {
 			t.Errorf("reading halts with %v, and writing with %v", err, putErr)
 		}
-		batch.Commit()
+		if halted := err != nil || len(newest) != 8; (halts(batch.Commit) != nil) != halted {
+			t.Errorf("a store must take writes exactly if it has not halted, and halted is %v", halted)
+		}
 	})
 }
