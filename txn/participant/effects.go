@@ -124,6 +124,8 @@ func (t *tenure) forget(txns []uint64) error {
 	return t.log.write(&message.Entry{Command: &message.Entry_Forget{Forget: &message.TxnList{Txns: txns}}}, unforced)
 }
 
+// send does not wait, but keeps the messages to one member in order. The protocols are safe without that; a commit
+// that overtook its pre-commit would only make a run without failures differ from the next.
 func (r *run) send(effect commit.Send) {
 	t, host := r.tenure, r.tenure.host
 	arrived := func(id.Site) {}
@@ -131,11 +133,13 @@ func (r *run) send(effect commit.Send) {
 		arrived = host.Traces.Send(r.txn, effect.Message.Kind.String(), host.Node.Self())
 	}
 	m := encodeMessage(r.plan, r.self, effect.To, effect.Message)
-	r.sends.Add(1)
+	previous, sent := r.lastSent[effect.To], make(chan struct{})
+	r.lastSent[effect.To] = sent
 	t.work.Go(func() {
-		defer r.sends.Done()
+		defer close(sent)
 		ctx, cancel := context.WithTimeout(t.alive, sendTimeout)
 		defer cancel()
+		await(previous)
 		var reached id.Site
 		_ = host.Locator.Call(ctx, id.Participant(recipient(m)), func(site id.Site) error {
 			_, err := transport.Commit.Call(ctx, host.Node, site, m)
@@ -148,12 +152,20 @@ func (r *run) send(effect commit.Send) {
 	})
 }
 
+func await(sends ...chan struct{}) {
+	for _, sent := range sends {
+		if sent != nil {
+			<-sent
+		}
+	}
+}
+
 // CrashAt makes the site crash when a client's transaction next reaches the point.
 func (h *Host) CrashAt(point commit.CrashPoint) { h.armed.Store(uint32(point)) }
 
 func (r *run) reach(point commit.CrashPoint) {
 	if host := r.tenure.host; !r.plan.Internal && commit.CrashPoint(host.armed.Load()) == point {
-		r.sends.Wait() // What was sent before the point has arrived.
+		await(r.lastSent...) // What was sent before the point has arrived.
 		host.Crash()
 	}
 }

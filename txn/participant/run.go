@@ -2,7 +2,6 @@ package participant
 
 import (
 	"context"
-	"sync"
 	"time"
 
 	"github.com/plenumdb/plenum/commit"
@@ -27,7 +26,8 @@ type run struct {
 	forgotten bool
 	// answer is nil except at the home, while the client waits.
 	answer chan<- commit.Answer
-	sends  sync.WaitGroup
+	// lastSent holds, by member, a channel that is closed when the last message to it has arrived or been given up.
+	lastSent []chan struct{}
 	// timeouts counts the expired timers, each of which makes the next one longer.
 	timeouts int
 
@@ -59,6 +59,7 @@ func (t *tenure) newRun(plan *message.CommitPlan) (*run, error) {
 		return nil, err
 	}
 	r := &run{tenure: t, txn: id.Txn(plan.Txn), plan: plan, self: self, since: time.Now(), machine: machine}
+	r.lastSent = make([]chan struct{}, len(plan.Members))
 	t.runs[r.txn] = r
 	return r, nil
 }
