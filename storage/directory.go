@@ -136,6 +136,10 @@ func (s *Store) create(identity Identity) error {
 	if err = errors.Join(err, draft.Sync(), draft.Close(), syncFolder(files, s.options.Dir)); err != nil {
 		return err
 	}
+	// A store without a marker has never held data, and a crash may have left it half made.
+	if err := files.RemoveAll(s.path(storeFolder)); err != nil {
+		return err
+	}
 	if err := s.openPebble(false); err != nil {
 		return err
 	}
