@@ -153,6 +153,39 @@ func TestACopyThatWasAway(t *testing.T) {
 	}
 }
 
+func TestCatchingUpFollowsWhatWasMissed(t *testing.T) {
+	w := newWorld(t)
+	f := w.fragment(engines["majority"], 1, 2, 3)
+	write := func(rows int) {
+		w.commit(1, func(tx *txn.Tx) (err error) {
+			for row := range rows {
+				err = errors.Join(err, put(tx, f, row, rows))
+			}
+			return err
+		})
+	}
+	// A copy fetches its hints and nothing else, so their number is its work.
+	awaitHints := func(wanted int) {
+		w.eventually(func() error {
+			hints := 0
+			for range w.Store(1).Space(id.Disk(1)).Records(storage.Hints, nil) {
+				hints++
+			}
+			return want(hints, wanted)
+		})
+	}
+	write(500)
+	w.awaitTidy()
+	awaitHints(0)
+	w.PowerOff(3)
+	write(2)
+	write(3)
+	awaitHints(3)
+	w.PowerOn(3)
+	awaitHints(0)
+	w.must(want(fmt.Sprint(w.stored(3, f)), fmt.Sprint(w.stored(1, f))))
+}
+
 func TestSequencesOnlyGrow(t *testing.T) {
 	t.Parallel()
 	w := world{testsite.New(t, 1), t, t.Context()} // With one site no request is repeated, so there are no gaps.
