@@ -26,6 +26,7 @@ type attributes struct {
 	weights                 []int
 	readQuorum, writeQuorum int
 	readAny                 bool
+	scheduler               catalog.Scheduler
 }
 
 // BadAttribute returns the error for a placement that cannot be.
@@ -158,11 +159,7 @@ func (a attributes) with(keys map[string]json.RawMessage, engine catalog.Engine,
 			rule, err = readChoice(key, value, "primary", "any")
 			a.readAny = rule == "any"
 		case "scheduler":
-			var scheduler string
-			scheduler, err = readChoice(key, value, "locking", "timestamp", "timestamp-thomas", "multiversion")
-			if err == nil && scheduler != "locking" {
-				err = refuse(mysql.ERNotSupportedYet, "Plenum does not support the scheduler %q", scheduler)
-			}
+			a.scheduler, err = readScheduler(value, engine)
 		default:
 			err = BadAttribute("unknown key %q; the keys are copies, sites, partitions, weights, read_quorum, write_quorum, reads and scheduler", key)
 		}
@@ -187,6 +184,17 @@ func readChoice(key string, value json.RawMessage, choices ...string) (choice st
 	return choice, nil
 }
 
+func readScheduler(value json.RawMessage, engine catalog.Engine) (catalog.Scheduler, error) {
+	name, err := readChoice("scheduler", value, "locking", string(catalog.Timestamp), string(catalog.Thomas), string(catalog.Multiversion))
+	switch {
+	case err != nil || name == "locking":
+		return catalog.Locking, err
+	case engine == catalog.PrimaryCopy || engine == catalog.Central:
+		return "", refuse(mysql.ERNotSupportedYet, "Plenum does not support the scheduler %q with ENGINE=%s, which is a way of locking", name, engine)
+	}
+	return catalog.Scheduler(name), nil
+}
+
 func readSites(value json.RawMessage, cluster []id.Site) (sites []id.Site, err error) {
 	if json.Unmarshal(value, &sites) != nil || len(sites) == 0 {
 		return nil, BadAttribute(`"sites" must be a list of site ids, not %s`, value)
@@ -203,7 +211,7 @@ func readSites(value json.RawMessage, cluster []id.Site) (sites []id.Site, err e
 }
 
 func (a attributes) place(engine catalog.Engine, position int, cluster []id.Site) (catalog.Placement, error) {
-	placement := catalog.Placement{Engine: engine, Sites: a.sites, ReadAny: a.readAny}
+	placement := catalog.Placement{Engine: engine, Sites: a.sites, ReadAny: a.readAny, Scheduler: a.scheduler}
 	copies := a.copies
 	switch {
 	case a.sites != nil && copies != 0 && copies != len(a.sites):

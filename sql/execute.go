@@ -36,6 +36,9 @@ func (s *session) execute(ctx *gms.Context, st *statement, arguments []adapter.A
 		return sqlerror.New(mysql.ERWrongArguments, "Incorrect arguments: the statement has %d parameters, and %d values were given",
 			st.Parameters, len(arguments))
 	}
+	if err := s.authorize(ctx, st); err != nil {
+		return err
+	}
 	if isQuery(st.Tree) {
 		return s.query(ctx, st, arguments, out)
 	}
@@ -65,6 +68,13 @@ func isQuery(tree sqlparser.Statement) bool {
 }
 
 func (s *session) executeOther(ctx *gms.Context, st *statement, arguments []adapter.Argument, out *result) error {
+	for _, execute := range []func(*gms.Context, *statement, []adapter.Argument, *result) (bool, error){
+		s.executeAccount, s.executeLoad, s.executeRoutine, s.executeReorganization,
+	} {
+		if handled, err := execute(ctx, st, arguments, out); handled {
+			return err
+		}
+	}
 	switch tree := st.Tree.(type) {
 	case nil:
 		if st.Control != nil {

@@ -19,6 +19,8 @@ type Catalog struct {
 	// Version counts the transactions that have changed the catalog.
 	Version uint64
 
+	// Sites are found by their id in decimal.
+	Sites map[string]*Site
 	// Groups are the Raft groups for data, by their sites as id.JoinSites writes them.
 	Groups map[string]*Group
 	// Databases are found by their name in lower case.
@@ -27,6 +29,12 @@ type Catalog struct {
 	Tables map[string]*Table
 	// Views are found by TableKey.
 	Views map[string]*View
+	// Routines are found by TableKey.
+	Routines map[string]*Routine
+	// Accounts are the users and roles.
+	Accounts map[string]*Account
+	// Moves are the changes of placement that are under way.
+	Moves map[string]*Move
 	// Settings are the cluster-wide variables that have been set, by name.
 	Settings map[string]*Setting
 
@@ -72,11 +80,16 @@ type section interface {
 	decode(key string, value []byte) error
 	keep(key string, from section)
 	diff(prefix string, from section) ([]Row, error)
+	carry(before, after section)
 }
 
 // sections lists the maps by the word that starts the names of their rows.
 func (c *Catalog) sections() map[string]section {
 	return map[string]section{
+		"site":     entries[Site]{&c.Sites},
+		"routine":  entries[Routine]{&c.Routines},
+		"account":  entries[Account]{&c.Accounts},
+		"move":     entries[Move]{&c.Moves},
 		"group":    entries[Group]{&c.Groups},
 		"database": entries[Database]{&c.Databases},
 		"table":    entries[Table]{&c.Tables},
@@ -138,6 +151,15 @@ func Diff(from, to *Catalog) ([]Row, error) {
 	return rows, nil
 }
 
+// With returns a clone of the catalog with the changes that lead from before to after, which was cloned from it.
+func (c *Catalog) With(before, after *Catalog) *Catalog {
+	merged, from, to := c.Clone(), before.sections(), after.sections()
+	for kind, section := range merged.sections() {
+		section.carry(from[kind], to[kind])
+	}
+	return merged
+}
+
 type entries[T any] struct{ byKey *map[string]*T }
 
 func (e entries[T]) reset() { *e.byKey = map[string]*T{} }
@@ -173,4 +195,18 @@ func (e entries[T]) diff(prefix string, from section) ([]Row, error) {
 		rows = append(rows, Row{Name: prefix + key, Value: value})
 	}
 	return rows, nil
+}
+
+func (e entries[T]) carry(from, to section) {
+	before, after := *from.(entries[T]).byKey, *to.(entries[T]).byKey
+	for key := range before {
+		if after[key] == nil {
+			delete(*e.byKey, key)
+		}
+	}
+	for key, entry := range after {
+		if entry != before[key] {
+			(*e.byKey)[key] = entry
+		}
+	}
 }

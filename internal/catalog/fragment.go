@@ -19,11 +19,24 @@ const (
 	Central     Engine = "CENTRAL"
 )
 
+// Scheduler is the way in which the transactions on a fragment are kept serializable.
+type Scheduler string
+
+// The schedulers, spelt as in ENGINE_ATTRIBUTE except for the default.
+const (
+	Locking      Scheduler = ""
+	Timestamp    Scheduler = "timestamp"
+	Thomas       Scheduler = "timestamp-thomas"
+	Multiversion Scheduler = "multiversion"
+)
+
 // Placement says where a fragment's copies are and by which rule they are read and written.
 type Placement struct {
 	Engine Engine `json:"engine"`
 	// Sites hold the copies. The first is the preferred leader or the primary.
 	Sites []id.Site `json:"sites"`
+
+	Scheduler Scheduler `json:"scheduler,omitempty"`
 
 	// Group is the Raft group on Sites, for RAFT.
 	Group id.Participant `json:"group,omitempty"`

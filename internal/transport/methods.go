@@ -9,7 +9,7 @@ func method[Q, R any, Request pointer[Q], Reply pointer[R]](number uint32) Metho
 const (
 	pingNumber  = 1
 	faultNumber = 2
-	methodCount = 50
+	methodCount = 128
 )
 
 // All that one site can ask of another. The numbers are part of the protocol.

@@ -103,29 +103,10 @@ func (c *change) commit() error {
 			return &txn.Error{Kind: txn.SchemaChanged, Text: "another schema change came first"}
 		}
 	}
-	merged := current.Clone()
-	carry(c.base.Databases, c.next.Databases, merged.Databases)
-	carry(c.base.Tables, c.next.Tables, merged.Tables)
-	carry(c.base.Views, c.next.Views, merged.Views)
-	carry(c.base.Settings, c.next.Settings, merged.Settings)
-	if err := c.tx.SetCatalog(merged); err != nil {
+	if err := c.tx.SetCatalog(current.With(c.base, c.next)); err != nil {
 		return err
 	}
 	return c.tx.Commit(c.ctx)
-}
-
-// carry makes in target the changes that lead from before to after.
-func carry[T any](before, after, target map[string]*T) {
-	for key := range before {
-		if after[key] == nil {
-			delete(target, key)
-		}
-	}
-	for key, entry := range after {
-		if entry != before[key] {
-			target[key] = entry
-		}
-	}
 }
 
 func (c *change) apply() error {

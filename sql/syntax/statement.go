@@ -34,6 +34,8 @@ type Statement struct {
 	Text, Normal string
 	Tree         sqlparser.Statement
 	Control      *Control
+	// Command is set, in place of both, for another statement that this package reads itself.
+	Command Command
 	// Partitioning is the clause of a CREATE TABLE.
 	Partitioning *catalog.Partitioning
 	// Selections are the tables that are named with PARTITION (...).
@@ -66,6 +68,9 @@ func Parse(text string, options sqlparser.ParserOptions) (statement *Statement, 
 		return statement, rest, nil
 	}
 	if statement.Control, err = readControl(*start); err != nil || statement.Control != nil {
+		return statement, rest, err
+	}
+	if statement.Command, err = readCommand(*start); err != nil || statement.Command != nil {
 		return statement, rest, err
 	}
 	if err := refuseByKeywords(*start); err != nil {

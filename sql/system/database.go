@@ -29,7 +29,7 @@ type database struct{ tables map[string]*table }
 // NewDatabase returns the database as a site sees it.
 func NewDatabase(site *txn.Site) gms.Database {
 	d := database{map[string]*table{}}
-	for _, t := range tables() {
+	for _, t := range slices.Concat(tables(), membershipTables(), moveTables()) {
 		for _, column := range t.columns {
 			column.Source, column.DatabaseSource = t.name, Name
 		}

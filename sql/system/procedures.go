@@ -28,10 +28,11 @@ func NeedsFaults(what string) error {
 // Call runs one of the database's procedures.
 func Call(ctx *gms.Context, site *txn.Site, name string, arguments gms.Row) error {
 	name = strings.ToLower(name)
+	if handled, err := administer(ctx, site, name, arguments); handled {
+		return err
+	}
 	wanted, known := parameters[name]
 	switch {
-	case name == "remove_site":
-		return sqlerror.Unsupported("removing a site")
 	case !known:
 		return sqlerror.New(sqlerror.DoesNotExist, "PROCEDURE %s.%s does not exist", Name, name)
 	case !site.FaultsAllowed():

@@ -1,0 +1,4 @@
+package catalog
+
+// Account is a user or a role.
+type Account struct{}

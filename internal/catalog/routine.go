@@ -1,0 +1,4 @@
+package catalog
+
+// Routine is a stored procedure.
+type Routine struct{}

@@ -1,0 +1,4 @@
+package catalog
+
+// Site is a member of the cluster.
+type Site struct{}

@@ -1,0 +1,13 @@
+package sql
+
+import (
+	gms "github.com/dolthub/go-mysql-server/sql"
+
+	"github.com/plenumdb/plenum/sql/adapter"
+)
+
+func (s *session) executeAccount(*gms.Context, *statement, []adapter.Argument, *result) (handled bool, _ error) {
+	return false, nil
+}
+
+func (s *session) authorize(*gms.Context, *statement) error { return nil }

@@ -1,0 +1,3 @@
+package syntax
+
+func readAccountCommand(reader) (Command, error) { return nil, nil }

@@ -1,0 +1,3 @@
+package syntax
+
+func readLoad(reader) (Command, error) { return nil, nil }

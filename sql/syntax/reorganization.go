@@ -1,0 +1,3 @@
+package syntax
+
+func readReorganization(reader) (Command, error) { return nil, nil }

@@ -1,0 +1,3 @@
+package syntax
+
+func readSessionCommand(reader) (Command, error) { return nil, nil }

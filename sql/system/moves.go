@@ -1,0 +1,3 @@
+package system
+
+func moveTables() []*table { return nil }
