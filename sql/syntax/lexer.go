@@ -126,7 +126,7 @@ func quotedLength(text string, backslashes bool) int {
 	return len(text)
 }
 
-// A reader walks over the tokens of a statement that has no executable comments left.
+// A reader walks over the tokens of a statement.
 type reader struct {
 	lexer lexer
 	// token is the next one to be taken, and taken is where the one before it ended.
@@ -142,9 +142,19 @@ func newReader(text string, ansiQuotes bool) *reader {
 
 func (r *reader) advance() token {
 	current := r.token
-	r.taken, r.token = current.end(), r.lexer.next()
+	for r.taken, r.token = current.end(), r.lexer.next(); r.token.kind == ignored; {
+		r.token = r.lexer.next()
+	}
 	return current
 }
+
+// peek returns the token after the next one.
+func (r reader) peek() token {
+	r.advance()
+	return r.token
+}
+
+func (r *reader) atEnd() bool { return r.done() || r.token.is(";") }
 
 func (r *reader) done() bool { return r.token.kind == endOfText }
 

@@ -15,6 +15,10 @@ const (
 	maxSetOperations = 2000
 )
 
+var errTooDeep = sqlerror.New(sqlerror.StackOverrun,
+	"The statement is too deep: the limits are %d nested parentheses or blocks, %d tokens in one expression and %d set operations",
+	maxNesting, maxChain, maxSetOperations)
+
 // A normalizer passes once over a statement. It copies the text only if something has to change.
 type normalizer struct {
 	statement *Statement
@@ -40,14 +44,26 @@ type level struct {
 // what follows it.
 func normalize(statement *Statement, text string, ansiQuotes bool) (rest string, err error) {
 	n := normalizer{statement: statement, lexer: lexer{text: text, ansiQuotes: ansiQuotes}, levels: make([]level, 1, 8), sinceNames: math.MinInt}
+	bodyStart, bodyEnd, err := findBody(*newReader(text, ansiQuotes))
+	if err != nil {
+		return "", err
+	}
+	if bodyEnd > 0 {
+		statement.Body = withoutMarkers(text, bodyStart, bodyEnd, ansiQuotes)
+	}
 	var previous, current token
+	var closing string
 	for {
-		if current = n.lexer.next(); current.kind == endOfText || current.is(";") {
+		if current = n.lexer.next(); current.kind == endOfText || current.is(";") && current.start >= bodyEnd {
 			break
 		}
 		if current.kind == ignored {
 			n.replace(current.start, current.end(), " ")
 			continue
+		}
+		if current.start == bodyStart && previous.kind != endOfText && needsBlock(statement.Body, ansiQuotes) {
+			n.replace(bodyStart, bodyStart, "BEGIN ")
+			closing = "\n; END"
 		}
 		if err := n.measure(current); err != nil {
 			return "", err
@@ -59,7 +75,7 @@ func normalize(statement *Statement, text string, ansiQuotes bool) (rest string,
 	}
 	statement.Text, statement.Normal = strings.TrimSpace(text[:current.start]), text[:current.start]
 	if n.copied > 0 {
-		statement.Normal = n.rewritten.String() + text[n.copied:current.start]
+		statement.Normal = n.rewritten.String() + text[n.copied:current.start] + closing
 	}
 	statement.Normal = strings.TrimSpace(statement.Normal)
 	rest = text[current.end():]
@@ -101,15 +117,10 @@ func (n *normalizer) inspect(previous, current token) error {
 	case n.sinceNames == 2 && current.is("COLLATE"):
 		// The parser drops this clause.
 		n.replace(current.start, current.end(), ", collation_connection =")
-	case previous.is("FOR") && current.is("UPDATE"):
-		n.statement.Locking = ForUpdate
-	case previous.is("FOR") && current.is("SHARE"):
-		n.replace(previous.start, current.end(), "LOCK IN SHARE MODE")
-		n.statement.Locking = max(n.statement.Locking, ForShare)
+	case previous.is("FOR") && (current.is("UPDATE") || current.is("SHARE")):
+		return n.readLocking(previous.start, current)
 	case previous.is("SHARE") && current.is("MODE"):
-		n.statement.Locking = max(n.statement.Locking, ForShare)
-	case n.statement.Locking != NoLocking && (current.is("NOWAIT") || previous.is("SKIP") && current.is("LOCKED")):
-		return sqlerror.Unsupported("NOWAIT and SKIP LOCKED")
+		n.noteLocking(LockingClause{Locking: ForShare})
 	case previous.is("INTO") && (current.is("OUTFILE") || current.is("DUMPFILE")):
 		return sqlerror.Unsupported("writing files on the server")
 	case previous.is("WITH") && current.is("ROLLUP"):
@@ -123,7 +134,7 @@ func (n *normalizer) measure(current token) error {
 	switch {
 	case current.is("("):
 		n.levels = append(n.levels, level{})
-	case current.is(","):
+	case current.is(",") || current.is(";"):
 		*top = level{deepest: max(top.deepest, top.tokens+top.inner)}
 	case current.is(")") && len(n.levels) > 1:
 		depth := max(top.deepest, top.tokens+top.inner)
@@ -137,9 +148,7 @@ func (n *normalizer) measure(current token) error {
 		}
 	}
 	if len(n.levels) > maxNesting || top.tokens+top.inner > maxChain || n.setOperations > maxSetOperations {
-		return sqlerror.New(sqlerror.StackOverrun,
-			"The statement is too deep: the limits are %d nested parentheses, %d tokens in one expression and %d set operations",
-			maxNesting, maxChain, maxSetOperations)
+		return errTooDeep
 	}
 	return nil
 }

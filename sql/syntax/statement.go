@@ -18,16 +18,6 @@ import (
 	"github.com/plenumdb/plenum/sql/sqlerror"
 )
 
-// Locking is the strongest locking clause anywhere in a statement.
-type Locking uint8
-
-// The locking clauses, from the weakest.
-const (
-	NoLocking Locking = iota
-	ForShare
-	ForUpdate
-)
-
 // Statement is one parsed statement. It has a Tree or a Control, or neither if it is only a comment.
 type Statement struct {
 	// Text is as the client wrote it, and Normal as the parser saw it.
@@ -41,7 +31,18 @@ type Statement struct {
 	// Selections are the tables that are named with PARTITION (...).
 	Selections []Selection
 	Parameters int
-	Locking    Locking
+	// Locking and Waiting sum up LockingClauses.
+	Locking        Locking
+	Waiting        Waiting
+	LockingClauses []LockingClause
+	// Body is that of a CREATE TRIGGER or CREATE PROCEDURE, as the client wrote it.
+	Body string
+	// IfNotExists is the clause of those two, which the parser lacks.
+	IfNotExists bool
+	// AltersView marks an ALTER VIEW. Its Tree is that of CREATE OR REPLACE VIEW.
+	AltersView bool
+	// DiscardsRows marks a DO. Its Tree is that of a SELECT.
+	DiscardsRows bool
 
 	partitionLists int
 	// hasNumbers holds if ProtectLiterals may find something to do.
@@ -76,7 +77,8 @@ func Parse(text string, options sqlparser.ParserOptions) (statement *Statement, 
 	if err := refuseByKeywords(*start); err != nil {
 		return nil, "", err
 	}
-	if create := *start; create.accept("CREATE", "TABLE") {
+	start = statement.rewriteHead(start)
+	if create := *start; create.accept("CREATE", "TABLE") || create.accept("CREATE", "TEMPORARY", "TABLE") {
 		if err := statement.cutPartitioning(&create); err != nil {
 			return nil, "", err
 		}
@@ -109,43 +111,6 @@ func rootCause(err error) error {
 
 func syntaxError(format string, arguments ...any) error {
 	return sqlerror.New(mysql.ERParseError, "You have an error in your SQL syntax: "+format, arguments...)
-}
-
-var (
-	unsupportedVerbs = []string{
-		"BINLOG", "CACHE", "CHANGE", "CHECK", "CHECKSUM", "CLONE", "DO", "GET", "GRANT", "HANDLER", "HELP", "IMPORT",
-		"INSTALL", "LOAD", "LOCK", "OPTIMIZE", "PURGE", "REPAIR", "RESET", "RESIGNAL", "RESTART", "REVOKE", "SHUTDOWN",
-		"SIGNAL", "START", "STOP", "UNINSTALL", "XA",
-	}
-	unsupportedObjects = []string{
-		"EVENT", "FULLTEXT", "FUNCTION", "INSTANCE", "LOGFILE", "PROCEDURE", "RESOURCE", "ROLE", "SERVER", "SPATIAL",
-		"TABLESPACE", "TEMPORARY", "TRIGGER", "USER",
-	}
-	supportedObjects = []string{"DATABASE", "INDEX", "SCHEMA", "TABLE", "TABLES", "VIEW"}
-)
-
-// refuseByKeywords gives 1235 to whole kinds of statement, many of which the parser would call syntax errors.
-func refuseByKeywords(r reader) error {
-	verb := r.advance()
-	switch {
-	case slices.ContainsFunc(unsupportedVerbs, verb.is):
-		if verb.is("LOCK") || verb.is("LOAD") || verb.is("START") || r.token.is("TABLE") {
-			verb.text += " " + r.token.text
-		}
-		return sqlerror.Unsupported(strings.ToUpper(verb.text))
-	case verb.is("SET") && (r.token.is("PASSWORD") || r.token.is("ROLE") || r.accept("DEFAULT", "ROLE")):
-		return sqlerror.Unsupported("accounts and roles")
-	case verb.is("CREATE") || verb.is("DROP") || verb.is("ALTER") || verb.is("RENAME"):
-		for !r.done() && !slices.ContainsFunc(supportedObjects, r.token.is) {
-			if object := r.advance(); slices.ContainsFunc(unsupportedObjects, object.is) {
-				return sqlerror.Unsupported(strings.ToUpper(verb.text + " " + object.text))
-			}
-		}
-		if verb.is("ALTER") && r.token.is("VIEW") {
-			return sqlerror.Unsupported("ALTER VIEW; use CREATE OR REPLACE VIEW")
-		}
-	}
-	return nil
 }
 
 // inspectAlter refuses the clauses of ALTER TABLE that the parser drops or confuses with others, and counts those
@@ -184,7 +149,7 @@ func dropHints(alter *sqlparser.AlterTable, hints int) error {
 }
 
 func (s *Statement) findSelections() error {
-	if s.partitionLists == 0 {
+	if s.partitionLists == 0 || s.Body != "" {
 		return nil
 	}
 	tree := s.Tree

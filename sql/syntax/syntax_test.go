@@ -27,6 +27,8 @@ var rewritings = []struct{ text, normal, rest string }{
 	{"SELECT N'text'", "SELECT  'text'", ""},
 	{"SELECT 1 /*!50100 + 1 */ /*!99999 + 2 */ /*M! + 3 */", "SELECT 1   + 1", ""},
 	{"SELECT a FROM t FOR SHARE", "SELECT a FROM t LOCK IN SHARE MODE", ""},
+	{"DO 1, 2", "SELECT 1, 2", ""},
+	{"ALTER DEFINER = CURRENT_USER VIEW v AS SELECT 1", "CREATE OR REPLACE   VIEW v AS SELECT 1", ""},
 	{"SET NAMES utf8mb4 COLLATE utf8mb4_bin", "SET NAMES utf8mb4 , collation_connection = utf8mb4_bin", ""},
 	{"CREATE TABLE t (a INT) PARTITION BY HASH(a) PARTITIONS 2", "CREATE TABLE t (a INT)  ", ""},
 }
@@ -53,6 +55,32 @@ func TestParametersAndLockingAreFoundAnywhere(t *testing.T) {
 	}
 }
 
+func TestLockingClauses(t *testing.T) {
+	got, _ := parse(t, "SELECT (SELECT 1 FROM u FOR SHARE NOWAIT) FROM t, v FOR SHARE OF d.t, `w` FOR UPDATE OF v SKIP LOCKED")
+	want := []LockingClause{{ForShare, NoWait, nil, true}, {ForShare, Wait, []string{"t", "w"}, false}, {ForUpdate, SkipLocked, []string{"v"}, false}}
+	if !reflect.DeepEqual(got.LockingClauses, want) || got.Locking != ForUpdate || got.Waiting != SkipLocked {
+		t.Errorf("got %+v", got)
+	}
+}
+
+var routines = map[string]string{
+	"CREATE PROCEDURE p(a DECIMAL(4,2)) COMMENT 'x' NO SQL ":                      "SELECT IF(a, REPEAT('a', 2), 0) AS `end`",
+	"CREATE DEFINER=CURRENT_USER() PROCEDURE IF NOT EXISTS p() ":                  "a: BEGIN BEGIN END; b: LOOP LEAVE b; END LOOP b; END a",
+	"CREATE DEFINER=`u`@`%` TRIGGER g BEFORE INSERT ON t FOR EACH ROW FOLLOWS h ": "IF CASE WHEN 1 THEN 2 END THEN SET @a = 1; ELSE SET @a = 2; END IF",
+	"CREATE DEFINER=u@localhost PROCEDURE p() ": "BEGIN DECLARE EXIT HANDLER FOR NOT FOUND, SQLSTATE '23000' BEGIN SELECT 1; END; " +
+		"REPEAT SELECT 1 FOR SHARE NOWAIT; UNTIL 1 END REPEAT; WHILE 0 DO CASE 1 WHEN 1 THEN SELECT 1; END CASE; END WHILE; END",
+}
+
+func TestBodiesAreNotCutAtTheirSemicolons(t *testing.T) {
+	for head, body := range routines {
+		for _, text := range []string{head + body, "/*!50003 " + head + body + " */"} {
+			if got, rest := parse(t, text+"; SELECT 2"); got.Body != body || rest != " SELECT 2" {
+				t.Errorf("%s: got the body %q and then %q", text, got.Body, rest)
+			}
+		}
+	}
+}
+
 func TestControlStatements(t *testing.T) {
 	for text, want := range map[string]Control{
 		"begin work": {Verb: Begin},
@@ -74,14 +102,12 @@ var refusals = map[string]int{
 	"":                       1065,
 	"SELEC 1":                1064,
 	"SELECT 1 /* never ends": 1064,
-	"START TRANSACTION READ ONLY, READ WRITE": 1064,
-	"COMMIT RELEASE":                         1235,
-	"SELECT a FROM t FOR UPDATE SKIP LOCKED": 1235,
-	"SELECT 1 INTO OUTFILE 'f'":              1235,
-	"ALTER TABLE t DROP PARTITION p0":        1235,
-	"ALTER TABLE t ENGINE=ROWA":              1235,
-	"CREATE TEMPORARY TABLE t (a INT)":       1235,
-	"XA START 'x'":                           1235,
+	"START TRANSACTION READ ONLY, READ WRITE":                       1064,
+	"SELECT 1 INTO OUTFILE 'f'":                                     1235,
+	"CREATE DEFINER=CURRENT_USER FUNCTION f() RETURNS INT RETURN 1": 1235,
+	"DROP EVENT e": 1235,
+	"CREATE PROCEDURE p() " + strings.Repeat("BEGIN ", 1000): 1436,
+	"XA START 'x'": 1235,
 
 	"SELECT " + strings.Repeat("(", 1000) + "1" + strings.Repeat(")", 1000): 1436,
 	"SELECT 1" + strings.Repeat("+1", 100_000):                              1436,
@@ -130,6 +156,9 @@ func FuzzParse(f *testing.F) {
 	}
 	for _, clause := range partitionClauses {
 		f.Add(createTable+clause, true)
+	}
+	for head, body := range routines {
+		f.Add(head+body, false)
 	}
 	f.Add("ALTER TABLE d.t ADD b INT, ALGORITHM=COPY", false)
 	f.Add("DELETE FROM t PARTITION (p0) WHERE a - 200 > 1.5 LIMIT 1", false)
