@@ -23,6 +23,8 @@ type Recorder struct {
 	traces map[id.Txn]*trace
 	// order lists the keys of traces, oldest first.
 	order []id.Txn
+	// commits holds the latest traced transactions that ended at home here.
+	commits []Commit
 }
 
 type trace struct {
