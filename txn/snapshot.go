@@ -25,6 +25,12 @@ type snapshot struct {
 	at atomic.Uint64
 	// certain lists the participants that have acknowledged nothing above at. It is set before at.
 	certain []id.Participant
+	// catalog has only tables that were created before at. It is set before at, if the snapshot is of everything.
+	catalog *catalog.Catalog
+
+	// mu guards overtaken, the keys that were read under an exclusive lock and had changed since at.
+	mu        sync.Mutex
+	overtaken map[string]struct{}
 }
 
 // Snapshot fixes the moment that the transaction's lock-free reads see, unless that is done already. They should be
@@ -38,7 +44,8 @@ func (tx *Tx) Snapshot(ctx context.Context, fragments []*catalog.Fragment) error
 	// needed holds the participants to ask, each with a fragment if the snapshot is of no use without it.
 	needed := map[id.Participant]id.Fragment{}
 	if fragments == nil {
-		for _, group := range tx.site.Catalog().Groups {
+		tx.snapshot.catalog = tx.site.Catalog()
+		for _, group := range tx.snapshot.catalog.Groups {
 			needed[group.ID] = 0
 		}
 		for _, disk := range disks(tx.site.Sites()...) {
