@@ -1,6 +1,7 @@
 package sql
 
 import (
+	"crypto/tls"
 	"net"
 
 	"github.com/dolthub/vitess/go/mysql"
@@ -35,3 +36,16 @@ func (rootOnly) UserEntryWithHash(_ *mysql.Conn, _ []byte, user string, scramble
 	}
 	return &mysql.NoneGetter{}, nil
 }
+
+// Protection is how a server guards its clients' connections.
+type Protection struct {
+	// TLS is nil if the server offers none.
+	TLS        *tls.Config
+	RequireTLS bool
+	// RootPassword becomes that of root if root has never had one, or if ResetRootPassword holds.
+	RootPassword      string
+	ResetRootPassword bool
+}
+
+// Protect may be called before Serve.
+func (s *Server) Protect(protection Protection) { s.protection = protection }

@@ -35,6 +35,8 @@ type Server struct {
 	memory   *gms.MemoryManager
 	log      *slog.Logger
 
+	protection Protection
+
 	// life ends when the server closes, and every statement with it.
 	life context.Context
 	end  context.CancelFunc
