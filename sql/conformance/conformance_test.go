@@ -1,0 +1,141 @@
+package conformance
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+)
+
+var (
+	only   = flag.String("only", "", "play the scripts whose suite/name matches this, and report every failure")
+	update = flag.Bool("update", false, "play everything, and rewrite the skip list")
+)
+
+const (
+	requiredPercent = 98
+	// The sample is one in so many scripts, and one in so many steps of a long script that changes nothing.
+	sampleScripts, sampleSteps = 25, 10
+)
+
+// A tally counts cases. One that is on the skip list never counts as passed.
+type tally struct {
+	cases, passed, notMySQL int
+	// failed are all cases that have failed, and complaints describe those that are not on the skip list.
+	failed, complaints []string
+}
+
+func (t *tally) note(name, heading, query string, verdict error) {
+	t.cases++
+	if verdict != nil {
+		t.failed = append(t.failed, name)
+	}
+	switch {
+	case strings.HasPrefix(heading, notMySQL):
+		t.notMySQL++
+	case heading != "":
+	case verdict == nil:
+		t.passed++
+	default:
+		t.complaints = append(t.complaints, fmt.Sprintf("%s\n%.1500s\n%v", name, query, verdict))
+	}
+}
+
+func (t *tally) add(other tally) {
+	t.cases, t.passed, t.notMySQL = t.cases+other.cases, t.passed+other.passed, t.notMySQL+other.notMySQL
+	t.failed = append(t.failed, other.failed...)
+}
+
+func (t *tally) enough() bool { return t.passed*100 >= t.cases*requiredPercent }
+
+func (t *tally) String() string {
+	return fmt.Sprintf("%d cases, %d pass (%.2f%%), %d expect what is not MySQL's, %d fail otherwise",
+		t.cases, t.passed, 100*float64(t.passed)/float64(t.cases), t.notMySQL, t.cases-t.passed-t.notMySQL)
+}
+
+// playSuite plays what choose leaves of each script.
+func playSuite(p *player, s suite, headings map[string]string, choose func(position int, name string, whole script) script) (count tally) {
+	seen := map[string]int{}
+	for position, whole := range s.scripts {
+		name := s.name + "/" + abridge(whole.name)
+		if seen[name]++; seen[name] > 1 {
+			name += fmt.Sprintf(" (%d)", seen[name])
+		}
+		for i := range whole.steps {
+			whole.steps[i].number = i + 1
+		}
+		if chosen := choose(position, name, whole); len(chosen.steps) > 0 {
+			for i, verdict := range p.play(chosen) {
+				each := chosen.steps[i]
+				id := strings.TrimSpace(fmt.Sprintf("%s #%d: %s", name, each.number, abridge(each.Query)))
+				count.note(id, headings[id], each.Query, verdict)
+			}
+		}
+	}
+	return count
+}
+
+func everything(_ int, _ string, whole script) script { return whole }
+
+func sample(position int, _ string, whole script) script {
+	if whole.independent && len(whole.steps) >= 10*sampleSteps {
+		all := whole.steps
+		whole.steps = nil
+		for i := 0; i < len(all); i += sampleSteps {
+			whole.steps = append(whole.steps, all[i])
+		}
+	} else if position%sampleScripts != 0 {
+		whole.steps = nil
+	}
+	return whole
+}
+
+func matching(pattern *regexp.Regexp) func(int, string, script) script {
+	return func(_ int, name string, whole script) script {
+		if !pattern.MatchString(name) {
+			whole.steps = nil
+		}
+		return whole
+	}
+}
+
+func TestSuites(t *testing.T) {
+	list, choose := readSkips(), sample
+	headings, whole := list.headings(), *only == "" && (*update || os.Getenv("PLENUM_LONG_TESTS") == "1")
+	if whole {
+		choose = everything
+	} else if *only != "" {
+		choose, headings = matching(regexp.MustCompile("(?i)^(?:"+*only+")")), nil
+	}
+	var failed []string
+	for _, split := range []bool{false, true} {
+		t.Run(fmt.Sprintf("split=%t", split), func(t *testing.T) {
+			p := newPlayer(t, split)
+			var total tally
+			for _, s := range allSuites() {
+				if s.split != split {
+					continue
+				}
+				start := time.Now()
+				count := playSuite(p, s, headings, choose)
+				for _, complaint := range count.complaints {
+					t.Error(complaint)
+				}
+				if total.add(count); count.cases > 0 {
+					t.Logf("%s: %v, in %.1f s", s.name, &count, time.Since(start).Seconds())
+				}
+			}
+			if failed = append(failed, total.failed...); whole {
+				if t.Logf("in all: %v", &total); !total.enough() {
+					t.Errorf("fewer than %d%% pass", requiredPercent)
+				}
+			}
+		})
+	}
+	if whole && *update {
+		_ = must(0, list.rewrite(failed))
+	}
+}

@@ -1,0 +1,58 @@
+package sql
+
+import (
+	"cmp"
+
+	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/types"
+	"github.com/dolthub/vitess/go/mysql"
+	"github.com/dolthub/vitess/go/vt/sqlparser"
+
+	"github.com/plenumdb/plenum/sql/adapter"
+	"github.com/plenumdb/plenum/sql/syntax"
+)
+
+var maintenanceColumns = gms.Schema{
+	{Name: "Table", Type: types.Text}, {Name: "Op", Type: types.Text}, {Name: "Msg_type", Type: types.Text}, {Name: "Msg_text", Type: types.Text},
+}
+
+// executeMaintenance has CHECK TABLE read every row. The others only look for the table: there are no statistics to
+// gather, and the store compacts itself.
+func (s *session) executeMaintenance(ctx *gms.Context, st *statement, _ []adapter.Argument, out *result) (handled bool, _ error) {
+	command, ok := st.Command.(*syntax.Maintenance)
+	if !ok {
+		return false, nil
+	}
+	if err := s.commit(ctx); err != nil {
+		return true, err
+	}
+	out.start(maintenanceColumns, describeFields(ctx, maintenanceColumns))
+	for _, table := range command.Tables {
+		database := cmp.Or(table.Database, s.GetCurrentDatabase())
+		if database == "" {
+			return true, gms.ErrNoDatabaseSelected.New()
+		}
+		text := "SELECT * FROM " + syntax.QuoteName(database) + "." + syntax.QuoteName(table.Name)
+		if command.Operation != "check" {
+			text += " WHERE FALSE"
+		}
+		read, _, err := syntax.Parse(text, sqlparser.ParserOptions{})
+		if err == nil {
+			err = s.execute(ctx, &statement{Statement: read}, nil, &result{connection: out.connection, keepsRow: true})
+		}
+		messages := [][2]string{{"status", "OK"}}
+		if err != nil {
+			if code := codeOf(err); code != mysql.ERNoSuchTable && code != mysql.ERBadDb {
+				return true, err
+			}
+			messages = [][2]string{{"Error", "Table '" + database + "." + table.Name + "' doesn't exist"}, {"status", "Operation failed"}}
+		}
+		for _, message := range messages {
+			if err := out.add(ctx, gms.Row{database + "." + table.Name, command.Operation, message[0], message[1]}); err != nil {
+				return true, err
+			}
+		}
+	}
+	// Without autocommit the reads have begun a transaction.
+	return true, s.commit(ctx)
+}

@@ -1,0 +1,51 @@
+package syntax
+
+import (
+	"slices"
+	"strings"
+)
+
+// Maintenance is ANALYZE, CHECK or OPTIMIZE TABLE.
+type Maintenance struct {
+	// Operation is the verb in lower case.
+	Operation string
+	Tables    []QualifiedName
+}
+
+// QualifiedName names a table. Database is empty for the current one.
+type QualifiedName struct{ Database, Name string }
+
+func (*Maintenance) isCommand() {}
+
+var checkOptions = []string{"CHANGED", "EXTENDED", "FAST", "FOR", "MEDIUM", "QUICK", "UPGRADE"}
+
+func readMaintenance(r reader) (Command, error) {
+	verb := r.advance()
+	if !verb.is("ANALYZE") && !verb.is("CHECK") && !verb.is("OPTIMIZE") {
+		return nil, nil
+	}
+	if _ = r.accept("LOCAL") || r.accept("NO_WRITE_TO_BINLOG"); !r.accept("TABLE") && !r.accept("TABLES") {
+		return nil, r.unexpected("TABLE")
+	}
+	m := &Maintenance{Operation: strings.ToLower(verb.text)}
+	for more := true; more; more = r.accept(",") {
+		var table QualifiedName
+		var err error
+		if table.Name, err = r.name("a table's name"); err == nil && r.accept(".") {
+			table.Database = table.Name
+			table.Name, err = r.name("a table's name")
+		}
+		if err != nil {
+			return nil, err
+		}
+		m.Tables = append(m.Tables, table)
+	}
+	for verb.is("CHECK") && slices.ContainsFunc(checkOptions, r.token.is) {
+		r.advance()
+	}
+	// No statistics are kept, so it does not matter which are asked for.
+	if histogram := verb.is("ANALYZE") && (r.accept("UPDATE", "HISTOGRAM") || r.accept("DROP", "HISTOGRAM")); !histogram && !r.done() {
+		return nil, r.unexpected("the end of the statement")
+	}
+	return m, nil
+}
