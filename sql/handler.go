@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"runtime/debug"
+	"time"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/mysql"
@@ -78,12 +79,18 @@ func (h handler) command(wire *mysql.Conn, text string, run func(*gms.Context, *
 			err = fmt.Errorf("internal error, the transaction was rolled back: %v", cause)
 		}
 		if err != nil {
-			err = s.report(err)
+			reported := s.report(err)
+			h.server.site.Metrics().Failed(reported.Num)
+			err = reported
 		}
 		wire.StatusFlags = s.statusFlags()
 		c.finish(s.GetCurrentDatabase())
 	}()
 	return run(ctx, s)
+}
+
+func (h handler) count(text string, began time.Time) {
+	h.server.site.Metrics().Statement(text, time.Since(began))
 }
 
 func (h handler) ComInitDB(wire *mysql.Conn, database string) error {
@@ -103,6 +110,7 @@ var errSeveralStatements = sqlerror.New(mysql.ERParseError,
 	"You have an error in your SQL syntax: there are several statements where only one may be")
 
 func (h handler) query(wire *mysql.Conn, text string, several bool, send mysql.ResultSpoolFn) (rest string, err error) {
+	defer h.count(text, time.Now())
 	out := &result{connection: connectionOf(wire), send: func(part *sqltypes.Result) error { return send(part, rest != "") }}
 	err = h.command(wire, text, func(ctx *gms.Context, s *session) (err error) {
 		var parsed *syntax.Statement
@@ -135,6 +143,7 @@ func (h handler) ComPrepare(_ context.Context, wire *mysql.Conn, _ string, data 
 }
 
 func (h handler) ComStmtExecute(_ context.Context, wire *mysql.Conn, data *mysql.PrepareData, send func(*sqltypes.Result) error) error {
+	defer h.count(data.PrepareStmt, time.Now())
 	out := &result{connection: connectionOf(wire), send: send}
 	err := h.command(wire, data.PrepareStmt, func(ctx *gms.Context, s *session) error { return s.executePrepared(ctx, data, out) })
 	if err != nil {

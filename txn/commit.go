@@ -11,6 +11,7 @@ import (
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/internal/metrics"
 	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/txn/participant"
 )
@@ -21,7 +22,10 @@ const slowestWrite = 2 << 20
 // Commit ends the transaction. If it returns nil the transaction has committed, and with an Error of the kind
 // OutcomeUnknown it may have. With any other error it has not, and never will.
 func (tx *Tx) Commit(ctx context.Context) (err error) {
-	defer func() { tx.end(isKind(err, OutcomeUnknown)) }()
+	defer func() {
+		tx.countCommit(err)
+		tx.end(isKind(err, OutcomeUnknown))
+	}()
 	tx.mu.Lock()
 	tx.committing, err = true, tx.failure
 	tx.mu.Unlock()
@@ -169,6 +173,7 @@ func (tx *Tx) explainLoss(err error, holder id.Participant) error {
 
 // commitOnePhase commits with one write to the log of the only writer.
 func (tx *Tx) commitOnePhase(ctx context.Context, writer id.Participant, shares shares) error {
+	tx.protocol = metrics.OnePhase
 	ceiling, err := tx.confirm(ctx, tx.readers(shares), participant.ReadMargin+tx.patience())
 	if err != nil {
 		return err

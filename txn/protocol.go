@@ -24,6 +24,7 @@ const leastMembers = 3
 func (tx *Tx) commitByProtocol(ctx context.Context, shares shares, d *detour) (again bool, err error) {
 	writers, readers := shares.writers(), tx.readers(shares)
 	settings := tx.options.Commit.plan(writers)
+	tx.protocol = counted(settings.Protocol)
 
 	// Where the protocol has no place for readers, they confirm beforehand.
 	var early []id.Participant

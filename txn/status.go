@@ -101,6 +101,7 @@ func (s *Site) breakDeadlock(_ context.Context, _ id.Site, deadlock *message.Dea
 	if tx == nil || !tx.condemn(victim.Step, id.Txn(deadlock.Cycle[1%len(deadlock.Cycle)].Txn)) {
 		return &message.Nothing{}, nil
 	}
+	s.Metrics().Deadlocks.Inc()
 	s.deadlocksMu.Lock()
 	s.deadlocks = append(s.deadlocks[max(len(s.deadlocks)+1-keptDeadlocks, 0):], deadlock)
 	s.deadlocksMu.Unlock()

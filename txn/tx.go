@@ -9,6 +9,7 @@ import (
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/metrics"
 	"github.com/plenumdb/plenum/txn/lock"
 )
 
@@ -46,6 +47,8 @@ type Tx struct {
 	// catalog is set in a schema change.
 	catalog  *catalog.Catalog
 	snapshot snapshot
+	// protocol is how the transaction commits, once that is chosen.
+	protocol metrics.Protocol
 
 	// mu guards the rest.
 	mu          sync.Mutex
@@ -99,7 +102,10 @@ func (tx *Tx) RollbackTo(savepoint Savepoint) {
 }
 
 // Rollback drops the writes and has the locks released, without waiting for that. After the end it does nothing.
-func (tx *Tx) Rollback() { tx.end(false) }
+func (tx *Tx) Rollback() {
+	tx.countRollback()
+	tx.end(false)
+}
 
 var errEnded = fail(Retry, "the transaction has ended")
 

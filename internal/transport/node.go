@@ -21,6 +21,7 @@ import (
 	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/internal/metrics"
 )
 
 // Config describes a site's place in the network.
@@ -44,6 +45,7 @@ type Node struct {
 	handlers [methodCount]handler
 	server   *grpc.Server
 	faults   faults
+	metrics  *metrics.Site
 
 	alive   context.Context
 	stop    context.CancelFunc
@@ -52,7 +54,7 @@ type Node struct {
 
 // New returns a node that can call others. It answers calls and watches its peers after Serve.
 func New(config Config) (*Node, error) {
-	n := &Node{config: config, sites: slices.Sorted(maps.Keys(config.Members)), peers: map[id.Site]*peer{}}
+	n := &Node{config: config, metrics: metrics.New(), sites: slices.Sorted(maps.Keys(config.Members)), peers: map[id.Site]*peer{}}
 	n.alive, n.stop = context.WithCancel(context.Background())
 	n.server = newServer(n)
 	for site, address := range config.Members {
@@ -97,6 +99,9 @@ func (n *Node) Sites() []id.Site { return n.sites }
 // Clock is the site's clock.
 func (n *Node) Clock() *clock.Clock { return n.config.Clock }
 
+// Metrics returns the counters of the site.
+func (n *Node) Metrics() *metrics.Site { return n.metrics }
+
 // A handler answers one method: typed for the site itself, and encoded for the others.
 type handler interface {
 	answer(ctx context.Context, from id.Site, body []byte) (message.Message, error)
@@ -138,6 +143,7 @@ func (m Method[Q, R, Request, Reply]) Call(ctx context.Context, n *Node, to id.S
 	if peer == nil {
 		return nil, message.Fail(message.Cause_UNREACHABLE, "there is no site %d", to)
 	}
+	n.metrics.PeerRequests.Inc()
 	body, err := peer.call(ctx, m.number, message.Encode(request))
 	if err != nil {
 		return nil, err

@@ -60,6 +60,7 @@ func ask(search chan<- struct{}) {
 
 // WaitBegan is told of every lock wait at the site. One whose transaction holds nothing closes no cycle.
 func (d *Detector) WaitBegan(ticket *message.Ticket) {
+	d.node.Metrics().LockWaits.Inc()
 	if ticket.Work > 0 {
 		ask(d.local)
 	}
