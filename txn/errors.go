@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 )
@@ -15,7 +16,7 @@ type Kind uint8
 const (
 	// Deadlock: the transaction was chosen as the victim.
 	Deadlock Kind = iota + 1
-	// Retry: its locks or its snapshot were lost, or a participant could not prepare.
+	// Retry: its locks or its snapshot were lost, it came too late for its timestamp, or a participant could not prepare.
 	Retry
 	// Unreachable: sites that it needs do not answer.
 	Unreachable
@@ -43,6 +44,8 @@ type Error struct {
 	Fragment id.Fragment
 	// Sites are those that could not be reached.
 	Sites []id.Site
+	// Span holds the keys that the transaction came too late for, under timestamp ordering.
+	Span *message.Span
 }
 
 func (e *Error) Error() string { return e.Text }
@@ -86,8 +89,10 @@ func (s *Site) explain(err error, participant id.Participant, fragment id.Fragme
 		kind = LockTimeout
 	case message.Cause_SCHEMA_CHANGED:
 		kind = SchemaChanged
+	case message.Cause_TOO_LATE:
+		fragment = catalog.FragmentOf(failure.Span.Start)
 	}
-	return &Error{Kind: kind, Text: failure.Text, Fragment: fragment}
+	return &Error{Kind: kind, Text: failure.Text, Fragment: fragment, Span: failure.Span}
 }
 
 func isKind(err error, kind Kind) bool {

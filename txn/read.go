@@ -117,6 +117,9 @@ func (p *pager) next(ctx context.Context, limit int) (rows []*message.Row, cover
 		p.tx.noteExclusive(p.spans)
 	}
 	rows, last := mergeCopies(replies, p.reverse)
+	if p.access == Exclusive {
+		p.tx.noteOvertaken(rows)
+	}
 	covered, p.spans = splitSpans(p.spans, last, p.reverse)
 	return rows, covered, nil
 }

@@ -69,6 +69,7 @@ func (tx *Tx) depart(participant id.Participant, kind exchange) (*message.Ticket
 	return &message.Ticket{
 		Participant: uint32(participant), Txn: uint64(tx.id), Grant: grant, Step: tx.step,
 		Work: tx.work + tx.written.Load(), Began: uint64(tx.began), LockTimeoutNanos: int64(tx.lockTimeout),
+		Patron: uint64(tx.options.Patron),
 	}, nil
 }
 

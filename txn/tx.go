@@ -25,6 +25,11 @@ type Options struct {
 	Trace bool
 	// Internal marks a schema change, or the site's own work. It ignores Commit, and crash points let it pass.
 	Internal bool
+	// Patron is the transaction that holds the table locks of this one's session, or 0.
+	Patron id.Txn
+	// Retries counts the earlier attempts at the same work that have failed. After a few, the transaction takes
+	// locks in place of a timestamp, so that it cannot come too late for ever.
+	Retries int
 }
 
 const defaultLockTimeout = 50 * time.Second

@@ -21,6 +21,63 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// Scheduling says how a claim is kept in order with others.
+type Scheduling int32
+
+const (
+	Scheduling_BY_LOCKS            Scheduling = 0
+	Scheduling_BY_TIMESTAMP        Scheduling = 1
+	Scheduling_BY_TIMESTAMP_THOMAS Scheduling = 2
+	Scheduling_BY_MULTIVERSION     Scheduling = 3
+	// By locks, in a fragment where other transactions go by timestamps.
+	Scheduling_BY_LOCKS_AMONG_TIMESTAMPS Scheduling = 4
+)
+
+// Enum value maps for Scheduling.
+var (
+	Scheduling_name = map[int32]string{
+		0: "BY_LOCKS",
+		1: "BY_TIMESTAMP",
+		2: "BY_TIMESTAMP_THOMAS",
+		3: "BY_MULTIVERSION",
+		4: "BY_LOCKS_AMONG_TIMESTAMPS",
+	}
+	Scheduling_value = map[string]int32{
+		"BY_LOCKS":                  0,
+		"BY_TIMESTAMP":              1,
+		"BY_TIMESTAMP_THOMAS":       2,
+		"BY_MULTIVERSION":           3,
+		"BY_LOCKS_AMONG_TIMESTAMPS": 4,
+	}
+)
+
+func (x Scheduling) Enum() *Scheduling {
+	p := new(Scheduling)
+	*p = x
+	return p
+}
+
+func (x Scheduling) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Scheduling) Descriptor() protoreflect.EnumDescriptor {
+	return file_participant_proto_enumTypes[0].Descriptor()
+}
+
+func (Scheduling) Type() protoreflect.EnumType {
+	return &file_participant_proto_enumTypes[0]
+}
+
+func (x Scheduling) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Scheduling.Descriptor instead.
+func (Scheduling) EnumDescriptor() ([]byte, []int) {
+	return file_participant_proto_rawDescGZIP(), []int{0}
+}
+
 type ReadKind int32
 
 const (
@@ -61,11 +118,11 @@ func (x ReadKind) String() string {
 }
 
 func (ReadKind) Descriptor() protoreflect.EnumDescriptor {
-	return file_participant_proto_enumTypes[0].Descriptor()
+	return file_participant_proto_enumTypes[1].Descriptor()
 }
 
 func (ReadKind) Type() protoreflect.EnumType {
-	return &file_participant_proto_enumTypes[0]
+	return &file_participant_proto_enumTypes[1]
 }
 
 func (x ReadKind) Number() protoreflect.EnumNumber {
@@ -74,7 +131,7 @@ func (x ReadKind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use ReadKind.Descriptor instead.
 func (ReadKind) EnumDescriptor() ([]byte, []int) {
-	return file_participant_proto_rawDescGZIP(), []int{0}
+	return file_participant_proto_rawDescGZIP(), []int{1}
 }
 
 // Ticket says on whose behalf a participant is asked.
@@ -93,8 +150,15 @@ type Ticket struct {
 	// When the transaction began, on its home's clock.
 	Began            uint64 `protobuf:"fixed64,6,opt,name=began,proto3" json:"began,omitempty"`
 	LockTimeoutNanos int64  `protobuf:"varint,7,opt,name=lock_timeout_nanos,json=lockTimeoutNanos,proto3" json:"lock_timeout_nanos,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// The transaction's place in timestamp ordering. With 0, a claim that needs one has the participant choose it.
+	Timestamp uint64 `protobuf:"fixed64,8,opt,name=timestamp,proto3" json:"timestamp,omitempty"`
+	// The timestamp may still change. The participant has had no say in it, and is to refuse it if it has seen a
+	// later one on the keys, whatever their scheduler would allow.
+	Provisional bool `protobuf:"varint,9,opt,name=provisional,proto3" json:"provisional,omitempty"`
+	// The transaction that holds the table locks of this one's session. Its locks are not in this one's way.
+	Patron        uint64 `protobuf:"varint,15,opt,name=patron,proto3" json:"patron,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Ticket) Reset() {
@@ -176,6 +240,27 @@ func (x *Ticket) GetLockTimeoutNanos() int64 {
 	return 0
 }
 
+func (x *Ticket) GetTimestamp() uint64 {
+	if x != nil {
+		return x.Timestamp
+	}
+	return 0
+}
+
+func (x *Ticket) GetProvisional() bool {
+	if x != nil {
+		return x.Provisional
+	}
+	return false
+}
+
+func (x *Ticket) GetPatron() uint64 {
+	if x != nil {
+		return x.Patron
+	}
+	return 0
+}
+
 // Claim names spans of one fragment, sorted and disjoint, under a version of its schema. To lock it is also
 // to lock that version: shared, or exclusively if the claim is exclusive and has no spans.
 type Claim struct {
@@ -184,6 +269,7 @@ type Claim struct {
 	SchemaVersion uint64                 `protobuf:"varint,2,opt,name=schema_version,json=schemaVersion,proto3" json:"schema_version,omitempty"`
 	Spans         []*Span                `protobuf:"bytes,3,rep,name=spans,proto3" json:"spans,omitempty"`
 	Exclusive     bool                   `protobuf:"varint,4,opt,name=exclusive,proto3" json:"exclusive,omitempty"`
+	Scheduling    Scheduling             `protobuf:"varint,5,opt,name=scheduling,proto3,enum=plenum.Scheduling" json:"scheduling,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -246,6 +332,13 @@ func (x *Claim) GetExclusive() bool {
 	return false
 }
 
+func (x *Claim) GetScheduling() Scheduling {
+	if x != nil {
+		return x.Scheduling
+	}
+	return Scheduling_BY_LOCKS
+}
+
 type LockRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Ticket        *Ticket                `protobuf:"bytes,1,opt,name=ticket,proto3" json:"ticket,omitempty"`
@@ -299,8 +392,10 @@ func (x *LockRequest) GetClaims() []*Claim {
 }
 
 type LockReply struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Grant         uint64                 `protobuf:"fixed64,1,opt,name=grant,proto3" json:"grant,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Grant uint64                 `protobuf:"fixed64,1,opt,name=grant,proto3" json:"grant,omitempty"`
+	// The transaction's timestamp, if it has one.
+	Timestamp     uint64 `protobuf:"fixed64,2,opt,name=timestamp,proto3" json:"timestamp,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -338,6 +433,13 @@ func (*LockReply) Descriptor() ([]byte, []int) {
 func (x *LockReply) GetGrant() uint64 {
 	if x != nil {
 		return x.Grant
+	}
+	return 0
+}
+
+func (x *LockReply) GetTimestamp() uint64 {
+	if x != nil {
+		return x.Timestamp
 	}
 	return 0
 }
@@ -456,7 +558,9 @@ type ReadReply struct {
 	// The version of the fragment's schema as of the snapshot.
 	SchemaVersion uint64 `protobuf:"varint,5,opt,name=schema_version,json=schemaVersion,proto3" json:"schema_version,omitempty"`
 	// With PRESENT: the snapshot sees all that has been acknowledged at the participant, not just in the claim.
-	Complete      bool `protobuf:"varint,6,opt,name=complete,proto3" json:"complete,omitempty"`
+	Complete bool `protobuf:"varint,6,opt,name=complete,proto3" json:"complete,omitempty"`
+	// The transaction's timestamp, if it has one.
+	Timestamp     uint64 `protobuf:"fixed64,7,opt,name=timestamp,proto3" json:"timestamp,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -531,6 +635,13 @@ func (x *ReadReply) GetComplete() bool {
 		return x.Complete
 	}
 	return false
+}
+
+func (x *ReadReply) GetTimestamp() uint64 {
+	if x != nil {
+		return x.Timestamp
+	}
+	return 0
 }
 
 // PresentReply helps to choose the timestamp of a snapshot.
@@ -1085,7 +1196,7 @@ var File_participant_proto protoreflect.FileDescriptor
 const file_participant_proto_rawDesc = "" +
 	"\n" +
 	"\x11participant.proto\x12\x06plenum\x1a\n" +
-	"rows.proto\"\xbe\x01\n" +
+	"rows.proto\"\x96\x02\n" +
 	"\x06Ticket\x12 \n" +
 	"\vparticipant\x18\x01 \x01(\rR\vparticipant\x12\x10\n" +
 	"\x03txn\x18\x02 \x01(\x04R\x03txn\x12\x14\n" +
@@ -1093,17 +1204,24 @@ const file_participant_proto_rawDesc = "" +
 	"\x04step\x18\x04 \x01(\x04R\x04step\x12\x12\n" +
 	"\x04work\x18\x05 \x01(\x04R\x04work\x12\x14\n" +
 	"\x05began\x18\x06 \x01(\x06R\x05began\x12,\n" +
-	"\x12lock_timeout_nanos\x18\a \x01(\x03R\x10lockTimeoutNanos\"\x8c\x01\n" +
+	"\x12lock_timeout_nanos\x18\a \x01(\x03R\x10lockTimeoutNanos\x12\x1c\n" +
+	"\ttimestamp\x18\b \x01(\x06R\ttimestamp\x12 \n" +
+	"\vprovisional\x18\t \x01(\bR\vprovisional\x12\x16\n" +
+	"\x06patron\x18\x0f \x01(\x04R\x06patron\"\xc0\x01\n" +
 	"\x05Claim\x12\x1a\n" +
 	"\bfragment\x18\x01 \x01(\rR\bfragment\x12%\n" +
 	"\x0eschema_version\x18\x02 \x01(\x04R\rschemaVersion\x12\"\n" +
 	"\x05spans\x18\x03 \x03(\v2\f.plenum.SpanR\x05spans\x12\x1c\n" +
-	"\texclusive\x18\x04 \x01(\bR\texclusive\"\\\n" +
+	"\texclusive\x18\x04 \x01(\bR\texclusive\x122\n" +
+	"\n" +
+	"scheduling\x18\x05 \x01(\x0e2\x12.plenum.SchedulingR\n" +
+	"scheduling\"\\\n" +
 	"\vLockRequest\x12&\n" +
 	"\x06ticket\x18\x01 \x01(\v2\x0e.plenum.TicketR\x06ticket\x12%\n" +
-	"\x06claims\x18\x02 \x03(\v2\r.plenum.ClaimR\x06claims\"!\n" +
+	"\x06claims\x18\x02 \x03(\v2\r.plenum.ClaimR\x06claims\"?\n" +
 	"\tLockReply\x12\x14\n" +
-	"\x05grant\x18\x01 \x01(\x06R\x05grant\"\x8a\x02\n" +
+	"\x05grant\x18\x01 \x01(\x06R\x05grant\x12\x1c\n" +
+	"\ttimestamp\x18\x02 \x01(\x06R\ttimestamp\"\x8a\x02\n" +
 	"\vReadRequest\x12&\n" +
 	"\x06ticket\x18\x01 \x01(\v2\x0e.plenum.TicketR\x06ticket\x12#\n" +
 	"\x05claim\x18\x02 \x01(\v2\r.plenum.ClaimR\x05claim\x12$\n" +
@@ -1114,14 +1232,15 @@ const file_participant_proto_rawDesc = "" +
 	"\x05limit\x18\a \x01(\rR\x05limit\x12\x1e\n" +
 	"\n" +
 	"tombstones\x18\b \x01(\bR\n" +
-	"tombstones\"\xb5\x01\n" +
+	"tombstones\"\xd3\x01\n" +
 	"\tReadReply\x12\x1f\n" +
 	"\x04rows\x18\x01 \x03(\v2\v.plenum.RowR\x04rows\x12\x12\n" +
 	"\x04more\x18\x02 \x01(\bR\x04more\x12\x14\n" +
 	"\x05grant\x18\x03 \x01(\x06R\x05grant\x12\x1a\n" +
 	"\bsnapshot\x18\x04 \x01(\x06R\bsnapshot\x12%\n" +
 	"\x0eschema_version\x18\x05 \x01(\x04R\rschemaVersion\x12\x1a\n" +
-	"\bcomplete\x18\x06 \x01(\bR\bcomplete\"H\n" +
+	"\bcomplete\x18\x06 \x01(\bR\bcomplete\x12\x1c\n" +
+	"\ttimestamp\x18\a \x01(\x06R\ttimestamp\"H\n" +
 	"\fPresentReply\x12\x1c\n" +
 	"\ttimestamp\x18\x01 \x01(\x06R\ttimestamp\x12\x1a\n" +
 	"\bpartners\x18\x02 \x03(\rR\bpartners\"[\n" +
@@ -1154,7 +1273,14 @@ const file_participant_proto_rawDesc = "" +
 	"\vnext_number\x18\x01 \x01(\x04R\n" +
 	"nextNumber\x12\x16\n" +
 	"\x06active\x18\x02 \x03(\x04R\x06active\x12'\n" +
-	"\x0foldest_snapshot\x18\x03 \x01(\x06R\x0eoldestSnapshot*G\n" +
+	"\x0foldest_snapshot\x18\x03 \x01(\x06R\x0eoldestSnapshot*y\n" +
+	"\n" +
+	"Scheduling\x12\f\n" +
+	"\bBY_LOCKS\x10\x00\x12\x10\n" +
+	"\fBY_TIMESTAMP\x10\x01\x12\x17\n" +
+	"\x13BY_TIMESTAMP_THOMAS\x10\x02\x12\x13\n" +
+	"\x0fBY_MULTIVERSION\x10\x03\x12\x1d\n" +
+	"\x19BY_LOCKS_AMONG_TIMESTAMPS\x10\x04*G\n" +
 	"\bReadKind\x12\n" +
 	"\n" +
 	"\x06LOCKED\x10\x00\x12\x14\n" +
@@ -1174,48 +1300,50 @@ func file_participant_proto_rawDescGZIP() []byte {
 	return file_participant_proto_rawDescData
 }
 
-var file_participant_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_participant_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
 var file_participant_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_participant_proto_goTypes = []any{
-	(ReadKind)(0),           // 0: plenum.ReadKind
-	(*Ticket)(nil),          // 1: plenum.Ticket
-	(*Claim)(nil),           // 2: plenum.Claim
-	(*LockRequest)(nil),     // 3: plenum.LockRequest
-	(*LockReply)(nil),       // 4: plenum.LockReply
-	(*ReadRequest)(nil),     // 5: plenum.ReadRequest
-	(*ReadReply)(nil),       // 6: plenum.ReadReply
-	(*PresentReply)(nil),    // 7: plenum.PresentReply
-	(*ConfirmRequest)(nil),  // 8: plenum.ConfirmRequest
-	(*ConfirmReply)(nil),    // 9: plenum.ConfirmReply
-	(*WriteRequest)(nil),    // 10: plenum.WriteRequest
-	(*WriteReply)(nil),      // 11: plenum.WriteReply
-	(*ReleaseRequest)(nil),  // 12: plenum.ReleaseRequest
-	(*SequenceRequest)(nil), // 13: plenum.SequenceRequest
-	(*SequenceReply)(nil),   // 14: plenum.SequenceReply
-	(*CatalogVersion)(nil),  // 15: plenum.CatalogVersion
-	(*Ledger)(nil),          // 16: plenum.Ledger
-	(*Span)(nil),            // 17: plenum.Span
-	(*Row)(nil),             // 18: plenum.Row
-	(*Changes)(nil),         // 19: plenum.Changes
+	(Scheduling)(0),         // 0: plenum.Scheduling
+	(ReadKind)(0),           // 1: plenum.ReadKind
+	(*Ticket)(nil),          // 2: plenum.Ticket
+	(*Claim)(nil),           // 3: plenum.Claim
+	(*LockRequest)(nil),     // 4: plenum.LockRequest
+	(*LockReply)(nil),       // 5: plenum.LockReply
+	(*ReadRequest)(nil),     // 6: plenum.ReadRequest
+	(*ReadReply)(nil),       // 7: plenum.ReadReply
+	(*PresentReply)(nil),    // 8: plenum.PresentReply
+	(*ConfirmRequest)(nil),  // 9: plenum.ConfirmRequest
+	(*ConfirmReply)(nil),    // 10: plenum.ConfirmReply
+	(*WriteRequest)(nil),    // 11: plenum.WriteRequest
+	(*WriteReply)(nil),      // 12: plenum.WriteReply
+	(*ReleaseRequest)(nil),  // 13: plenum.ReleaseRequest
+	(*SequenceRequest)(nil), // 14: plenum.SequenceRequest
+	(*SequenceReply)(nil),   // 15: plenum.SequenceReply
+	(*CatalogVersion)(nil),  // 16: plenum.CatalogVersion
+	(*Ledger)(nil),          // 17: plenum.Ledger
+	(*Span)(nil),            // 18: plenum.Span
+	(*Row)(nil),             // 19: plenum.Row
+	(*Changes)(nil),         // 20: plenum.Changes
 }
 var file_participant_proto_depIdxs = []int32{
-	17, // 0: plenum.Claim.spans:type_name -> plenum.Span
-	1,  // 1: plenum.LockRequest.ticket:type_name -> plenum.Ticket
-	2,  // 2: plenum.LockRequest.claims:type_name -> plenum.Claim
-	1,  // 3: plenum.ReadRequest.ticket:type_name -> plenum.Ticket
-	2,  // 4: plenum.ReadRequest.claim:type_name -> plenum.Claim
-	0,  // 5: plenum.ReadRequest.kind:type_name -> plenum.ReadKind
-	18, // 6: plenum.ReadReply.rows:type_name -> plenum.Row
-	1,  // 7: plenum.ConfirmRequest.ticket:type_name -> plenum.Ticket
-	1,  // 8: plenum.WriteRequest.ticket:type_name -> plenum.Ticket
-	2,  // 9: plenum.WriteRequest.claims:type_name -> plenum.Claim
-	19, // 10: plenum.WriteRequest.changes:type_name -> plenum.Changes
-	1,  // 11: plenum.ReleaseRequest.ticket:type_name -> plenum.Ticket
-	12, // [12:12] is the sub-list for method output_type
-	12, // [12:12] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	18, // 0: plenum.Claim.spans:type_name -> plenum.Span
+	0,  // 1: plenum.Claim.scheduling:type_name -> plenum.Scheduling
+	2,  // 2: plenum.LockRequest.ticket:type_name -> plenum.Ticket
+	3,  // 3: plenum.LockRequest.claims:type_name -> plenum.Claim
+	2,  // 4: plenum.ReadRequest.ticket:type_name -> plenum.Ticket
+	3,  // 5: plenum.ReadRequest.claim:type_name -> plenum.Claim
+	1,  // 6: plenum.ReadRequest.kind:type_name -> plenum.ReadKind
+	19, // 7: plenum.ReadReply.rows:type_name -> plenum.Row
+	2,  // 8: plenum.ConfirmRequest.ticket:type_name -> plenum.Ticket
+	2,  // 9: plenum.WriteRequest.ticket:type_name -> plenum.Ticket
+	3,  // 10: plenum.WriteRequest.claims:type_name -> plenum.Claim
+	20, // 11: plenum.WriteRequest.changes:type_name -> plenum.Changes
+	2,  // 12: plenum.ReleaseRequest.ticket:type_name -> plenum.Ticket
+	13, // [13:13] is the sub-list for method output_type
+	13, // [13:13] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_participant_proto_init() }
@@ -1229,7 +1357,7 @@ func file_participant_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_participant_proto_rawDesc), len(file_participant_proto_rawDesc)),
-			NumEnums:      1,
+			NumEnums:      2,
 			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,

@@ -49,6 +49,27 @@ func (m *Ticket) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if m.Patron != 0 {
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.Patron))
+		i--
+		dAtA[i] = 0x78
+	}
+	if m.Provisional {
+		i--
+		if m.Provisional {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x48
+	}
+	if m.Timestamp != 0 {
+		i -= 8
+		binary.LittleEndian.PutUint64(dAtA[i:], uint64(m.Timestamp))
+		i--
+		dAtA[i] = 0x41
+	}
 	if m.LockTimeoutNanos != 0 {
 		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.LockTimeoutNanos))
 		i--
@@ -118,6 +139,11 @@ func (m *Claim) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m.unknownFields != nil {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
+	}
+	if m.Scheduling != 0 {
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.Scheduling))
+		i--
+		dAtA[i] = 0x28
 	}
 	if m.Exclusive {
 		i--
@@ -238,6 +264,12 @@ func (m *LockReply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m.unknownFields != nil {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
+	}
+	if m.Timestamp != 0 {
+		i -= 8
+		binary.LittleEndian.PutUint64(dAtA[i:], uint64(m.Timestamp))
+		i--
+		dAtA[i] = 0x11
 	}
 	if m.Grant != 0 {
 		i -= 8
@@ -376,6 +408,12 @@ func (m *ReadReply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m.unknownFields != nil {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
+	}
+	if m.Timestamp != 0 {
+		i -= 8
+		binary.LittleEndian.PutUint64(dAtA[i:], uint64(m.Timestamp))
+		i--
+		dAtA[i] = 0x39
 	}
 	if m.Complete {
 		i--
@@ -959,6 +997,15 @@ func (m *Ticket) SizeVT() (n int) {
 	if m.LockTimeoutNanos != 0 {
 		n += 1 + protohelpers.SizeOfVarint(uint64(m.LockTimeoutNanos))
 	}
+	if m.Timestamp != 0 {
+		n += 9
+	}
+	if m.Provisional {
+		n += 2
+	}
+	if m.Patron != 0 {
+		n += 1 + protohelpers.SizeOfVarint(uint64(m.Patron))
+	}
 	n += len(m.unknownFields)
 	return n
 }
@@ -983,6 +1030,9 @@ func (m *Claim) SizeVT() (n int) {
 	}
 	if m.Exclusive {
 		n += 2
+	}
+	if m.Scheduling != 0 {
+		n += 1 + protohelpers.SizeOfVarint(uint64(m.Scheduling))
 	}
 	n += len(m.unknownFields)
 	return n
@@ -1015,6 +1065,9 @@ func (m *LockReply) SizeVT() (n int) {
 	var l int
 	_ = l
 	if m.Grant != 0 {
+		n += 9
+	}
+	if m.Timestamp != 0 {
 		n += 9
 	}
 	n += len(m.unknownFields)
@@ -1083,6 +1136,9 @@ func (m *ReadReply) SizeVT() (n int) {
 	}
 	if m.Complete {
 		n += 2
+	}
+	if m.Timestamp != 0 {
+		n += 9
 	}
 	n += len(m.unknownFields)
 	return n
@@ -1410,6 +1466,55 @@ func (m *Ticket) UnmarshalVTUnsafe(dAtA []byte) error {
 					break
 				}
 			}
+		case 8:
+			if wireType != 1 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Timestamp", wireType)
+			}
+			m.Timestamp = 0
+			if (iNdEx + 8) > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Timestamp = uint64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
+			iNdEx += 8
+		case 9:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Provisional", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.Provisional = bool(v != 0)
+		case 15:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Patron", wireType)
+			}
+			m.Patron = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.Patron |= uint64(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])
@@ -1553,6 +1658,25 @@ func (m *Claim) UnmarshalVTUnsafe(dAtA []byte) error {
 				}
 			}
 			m.Exclusive = bool(v != 0)
+		case 5:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Scheduling", wireType)
+			}
+			m.Scheduling = 0
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				m.Scheduling |= Scheduling(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])
@@ -1734,6 +1858,16 @@ func (m *LockReply) UnmarshalVTUnsafe(dAtA []byte) error {
 				return io.ErrUnexpectedEOF
 			}
 			m.Grant = uint64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
+			iNdEx += 8
+		case 2:
+			if wireType != 1 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Timestamp", wireType)
+			}
+			m.Timestamp = 0
+			if (iNdEx + 8) > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Timestamp = uint64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
 			iNdEx += 8
 		default:
 			iNdEx = preIndex
@@ -2130,6 +2264,16 @@ func (m *ReadReply) UnmarshalVTUnsafe(dAtA []byte) error {
 				}
 			}
 			m.Complete = bool(v != 0)
+		case 7:
+			if wireType != 1 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Timestamp", wireType)
+			}
+			m.Timestamp = 0
+			if (iNdEx + 8) > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Timestamp = uint64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
+			iNdEx += 8
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])

@@ -264,9 +264,12 @@ func (x *Absence) GetSites() []uint32 {
 
 // Lock is a span that a transaction holds or waits for.
 type Lock struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Span          *Span                  `protobuf:"bytes,1,opt,name=span,proto3" json:"span,omitempty"`
-	Exclusive     bool                   `protobuf:"varint,2,opt,name=exclusive,proto3" json:"exclusive,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Span      *Span                  `protobuf:"bytes,1,opt,name=span,proto3" json:"span,omitempty"`
+	Exclusive bool                   `protobuf:"varint,2,opt,name=exclusive,proto3" json:"exclusive,omitempty"`
+	// An exclusive lock of a transaction with a timestamp. It goes together with others of its kind, which timestamp
+	// ordering keeps apart.
+	Intent        bool `protobuf:"varint,3,opt,name=intent,proto3" json:"intent,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -315,6 +318,13 @@ func (x *Lock) GetExclusive() bool {
 	return false
 }
 
+func (x *Lock) GetIntent() bool {
+	if x != nil {
+		return x.Intent
+	}
+	return false
+}
+
 var File_rows_proto protoreflect.FileDescriptor
 
 const file_rows_proto_rawDesc = "" +
@@ -335,10 +345,11 @@ const file_rows_proto_rawDesc = "" +
 	"\babsences\x18\x03 \x03(\v2\x0f.plenum.AbsenceR\babsences\";\n" +
 	"\aAbsence\x12\x1a\n" +
 	"\bfragment\x18\x01 \x01(\rR\bfragment\x12\x14\n" +
-	"\x05sites\x18\x02 \x03(\rR\x05sites\"F\n" +
+	"\x05sites\x18\x02 \x03(\rR\x05sites\"^\n" +
 	"\x04Lock\x12 \n" +
 	"\x04span\x18\x01 \x01(\v2\f.plenum.SpanR\x04span\x12\x1c\n" +
-	"\texclusive\x18\x02 \x01(\bR\texclusiveB-Z+github.com/plenumdb/plenum/internal/messageb\x06proto3"
+	"\texclusive\x18\x02 \x01(\bR\texclusive\x12\x16\n" +
+	"\x06intent\x18\x03 \x01(\bR\x06intentB-Z+github.com/plenumdb/plenum/internal/messageb\x06proto3"
 
 var (
 	file_rows_proto_rawDescOnce sync.Once

@@ -44,6 +44,8 @@ const (
 	Cause_CEILING_PASSED Cause = 9
 	// The two sites are not of one cluster.
 	Cause_FOREIGN Cause = 10
+	// A transaction with a greater timestamp has come first.
+	Cause_TOO_LATE Cause = 11
 )
 
 // Enum value maps for Cause.
@@ -60,6 +62,7 @@ var (
 		8:  "SNAPSHOT_UNCERTAIN",
 		9:  "CEILING_PASSED",
 		10: "FOREIGN",
+		11: "TOO_LATE",
 	}
 	Cause_value = map[string]int32{
 		"INTERNAL":           0,
@@ -73,6 +76,7 @@ var (
 		"SNAPSHOT_UNCERTAIN": 8,
 		"CEILING_PASSED":     9,
 		"FOREIGN":            10,
+		"TOO_LATE":           11,
 	}
 )
 
@@ -180,7 +184,9 @@ type Failure struct {
 	Cause Cause                  `protobuf:"varint,1,opt,name=cause,proto3,enum=plenum.Cause" json:"cause,omitempty"`
 	Text  string                 `protobuf:"bytes,2,opt,name=text,proto3" json:"text,omitempty"`
 	// With NOT_LEADER, the site that leads, if it is known.
-	Leader        uint32 `protobuf:"varint,3,opt,name=leader,proto3" json:"leader,omitempty"`
+	Leader uint32 `protobuf:"varint,3,opt,name=leader,proto3" json:"leader,omitempty"`
+	// With TOO_LATE, the keys.
+	Span          *Span `protobuf:"bytes,4,opt,name=span,proto3" json:"span,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -234,6 +240,13 @@ func (x *Failure) GetLeader() uint32 {
 		return x.Leader
 	}
 	return 0
+}
+
+func (x *Failure) GetSpan() *Span {
+	if x != nil {
+		return x.Span
+	}
+	return nil
 }
 
 type Nothing struct {
@@ -408,16 +421,18 @@ var File_transport_proto protoreflect.FileDescriptor
 
 const file_transport_proto_rawDesc = "" +
 	"\n" +
-	"\x0ftransport.proto\x12\x06plenum\"w\n" +
+	"\x0ftransport.proto\x12\x06plenum\x1a\n" +
+	"rows.proto\"w\n" +
 	"\bEnvelope\x12\x16\n" +
 	"\x06method\x18\x01 \x01(\rR\x06method\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x12\n" +
 	"\x04body\x18\x03 \x01(\fR\x04body\x12)\n" +
-	"\afailure\x18\x04 \x01(\v2\x0f.plenum.FailureR\afailure\"Z\n" +
+	"\afailure\x18\x04 \x01(\v2\x0f.plenum.FailureR\afailure\"|\n" +
 	"\aFailure\x12#\n" +
 	"\x05cause\x18\x01 \x01(\x0e2\r.plenum.CauseR\x05cause\x12\x12\n" +
 	"\x04text\x18\x02 \x01(\tR\x04text\x12\x16\n" +
-	"\x06leader\x18\x03 \x01(\rR\x06leader\"\t\n" +
+	"\x06leader\x18\x03 \x01(\rR\x06leader\x12 \n" +
+	"\x04span\x18\x04 \x01(\v2\f.plenum.SpanR\x04span\"\t\n" +
 	"\aNothing\"J\n" +
 	"\bGreeting\x12\x1f\n" +
 	"\vsql_address\x18\x01 \x01(\tR\n" +
@@ -430,7 +445,7 @@ const file_transport_proto_rawDesc = "" +
 	"\x03cut\x18\x03 \x01(\bR\x03cut\x12\x1f\n" +
 	"\vdelay_nanos\x18\x04 \x01(\x03R\n" +
 	"delayNanos\x12\x12\n" +
-	"\x04heal\x18\x05 \x01(\bR\x04heal*\xcc\x01\n" +
+	"\x04heal\x18\x05 \x01(\bR\x04heal*\xda\x01\n" +
 	"\x05Cause\x12\f\n" +
 	"\bINTERNAL\x10\x00\x12\x0f\n" +
 	"\vUNREACHABLE\x10\x01\x12\x0e\n" +
@@ -445,7 +460,8 @@ const file_transport_proto_rawDesc = "" +
 	"\x12SNAPSHOT_UNCERTAIN\x10\b\x12\x12\n" +
 	"\x0eCEILING_PASSED\x10\t\x12\v\n" +
 	"\aFOREIGN\x10\n" +
-	"B-Z+github.com/plenumdb/plenum/internal/messageb\x06proto3"
+	"\x12\f\n" +
+	"\bTOO_LATE\x10\vB-Z+github.com/plenumdb/plenum/internal/messageb\x06proto3"
 
 var (
 	file_transport_proto_rawDescOnce sync.Once
@@ -468,15 +484,17 @@ var file_transport_proto_goTypes = []any{
 	(*Nothing)(nil),   // 3: plenum.Nothing
 	(*Greeting)(nil),  // 4: plenum.Greeting
 	(*LinkFault)(nil), // 5: plenum.LinkFault
+	(*Span)(nil),      // 6: plenum.Span
 }
 var file_transport_proto_depIdxs = []int32{
 	2, // 0: plenum.Envelope.failure:type_name -> plenum.Failure
 	0, // 1: plenum.Failure.cause:type_name -> plenum.Cause
-	2, // [2:2] is the sub-list for method output_type
-	2, // [2:2] is the sub-list for method input_type
-	2, // [2:2] is the sub-list for extension type_name
-	2, // [2:2] is the sub-list for extension extendee
-	0, // [0:2] is the sub-list for field type_name
+	6, // 2: plenum.Failure.span:type_name -> plenum.Span
+	3, // [3:3] is the sub-list for method output_type
+	3, // [3:3] is the sub-list for method input_type
+	3, // [3:3] is the sub-list for extension type_name
+	3, // [3:3] is the sub-list for extension extendee
+	0, // [0:3] is the sub-list for field type_name
 }
 
 func init() { file_transport_proto_init() }
@@ -484,6 +502,7 @@ func file_transport_proto_init() {
 	if File_transport_proto != nil {
 		return
 	}
+	file_rows_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

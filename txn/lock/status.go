@@ -27,15 +27,15 @@ func (t *Table) Waits() []*message.Wait {
 	defer t.mu.Unlock()
 	// The many that wait for one hot row share one search for its holders.
 	type wish struct {
-		start, end string
-		exclusive  bool
+		start, end        string
+		exclusive, intent bool
 	}
 	holders := map[wish][]*Owner{}
 	var waits []*message.Wait
 	for place, r := range t.queue {
-		key := wish{string(r.span.Start), string(r.span.End), r.exclusive}
+		key := wish{string(r.span.Start), string(r.span.End), r.exclusive, r.intent}
 		if _, known := holders[key]; !known {
-			holders[key] = t.holders(&request{span: r.span, exclusive: r.exclusive})
+			holders[key] = t.holders(&request{span: r.span, exclusive: r.exclusive, intent: r.intent})
 		}
 		waits = append(waits, &message.Wait{
 			Txn: uint64(r.owner.txn), Id: r.id, AgeNanos: int64(time.Since(r.since)),
@@ -58,7 +58,7 @@ func (t *Table) holders(r *request) (holders []*Owner) {
 
 func (r *request) blockers(holders []*Owner, ahead []*request) (blockers []uint64) {
 	for _, holder := range holders {
-		if holder != r.owner {
+		if !r.exempts(holder) {
 			blockers = append(blockers, uint64(holder.txn))
 		}
 	}
@@ -67,7 +67,7 @@ func (r *request) blockers(holders []*Owner, ahead []*request) (blockers []uint6
 			continue
 		}
 		blockers = append(blockers, uint64(earlier.owner.txn))
-		if earlier.exclusive && earlier.span.Covers(r.span) {
+		if earlier.exclusive && !earlier.intent && earlier.span.Covers(r.span) {
 			break // Its edges lead on to the rest, and a long queue stays a chain.
 		}
 	}

@@ -3,6 +3,8 @@
 // A lock is on a span of keys, whether or not rows exist there, which is what keeps phantoms out. Shared locks go
 // together, and an exclusive one goes with no other. An owner gives up all its locks at once.
 //
+// An intent is the lock of a writer that goes by timestamps. It is exclusive, except towards other intents.
+//
 // Requests are served in order of arrival: one waits for the conflicting holders, and for the conflicting requests
 // ahead of it, so that a stream of readers cannot starve a writer. It passes only those that wait for its own
 // owner, since to queue behind them would be a deadlock. That is how an upgrade goes first.
@@ -41,9 +43,9 @@ type Table struct {
 
 // Owner is a transaction in one table.
 type Owner struct {
-	txn               id.Txn
-	since             time.Time
-	shared, exclusive Set
+	txn                         id.Txn
+	since                       time.Time
+	shared, exclusive, intended Set
 	// place is the index in Table.owners, or -1 once the owner is released.
 	place int
 }
@@ -52,10 +54,12 @@ type request struct {
 	owner     *Owner
 	span      *message.Span
 	exclusive bool
+	// intent goes with exclusive.
+	intent bool
+	ticket *message.Ticket
 
 	// Only a request that waits has these.
 	id     uint64
-	ticket *message.Ticket
 	since  time.Time
 	result chan error
 }
@@ -65,6 +69,9 @@ var lastWait atomic.Uint64
 
 func init() { lastWait.Store(uint64(time.Now().UnixNano())) }
 
+// NextWait returns a number that tells a wait from all others at the site.
+func NextWait() uint64 { return lastWait.Add(1) }
+
 // NewTable returns an empty table that calls onWait whenever a request begins to wait.
 func NewTable(onWait func(*message.Ticket)) *Table { return &Table{onWait: onWait} }
 
@@ -73,7 +80,7 @@ func NewTable(onWait func(*message.Ticket)) *Table { return &Table{onWait: onWai
 func (t *Table) Join(txn id.Txn, held []*message.Lock) *Owner {
 	owner := &Owner{txn: txn, since: time.Now()}
 	for _, lock := range held {
-		owner.add(lock.Span, lock.Exclusive)
+		owner.add(&request{span: lock.Span, exclusive: lock.Exclusive, intent: lock.Intent})
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -82,23 +89,36 @@ func (t *Table) Join(txn id.Txn, held []*message.Lock) *Owner {
 	return owner
 }
 
-func (o *Owner) add(span *message.Span, exclusive bool) {
-	if exclusive {
-		o.exclusive.Add(span)
-	} else {
-		o.shared.Add(span)
+// set returns the owner's locks of the kind that a request is for.
+func (o *Owner) set(r *request) *Set {
+	switch {
+	case r.intent:
+		return &o.intended
+	case r.exclusive:
+		return &o.exclusive
+	default:
+		return &o.shared
 	}
+}
+
+func (o *Owner) add(r *request) { o.set(r).Add(r.span) }
+
+// exempts tells whether the request may ignore an owner's locks.
+func (r *request) exempts(o *Owner) bool {
+	return o == r.owner || r.ticket.GetPatron() != 0 && r.ticket.GetPatron() == uint64(o.txn)
 }
 
 // blocks tells whether the owner holds a lock that conflicts with the request.
 func (o *Owner) blocks(r *request) bool {
-	return o != r.owner && (o.exclusive.Overlaps(r.span) || r.exclusive && o.shared.Overlaps(r.span))
+	return !r.exempts(o) &&
+		(o.exclusive.Overlaps(r.span) || r.exclusive && o.shared.Overlaps(r.span) || !r.intent && o.intended.Overlaps(r.span))
 }
 
-// queuesBehind tells whether the request must wait for an earlier one.
+// queuesBehind tells whether the request must wait for an earlier one. With a patron it passes all, since they wait
+// for the patron.
 func (r *request) queuesBehind(earlier *request) bool {
-	return r.owner != earlier.owner && (r.exclusive || earlier.exclusive) && r.span.Overlaps(earlier.span) &&
-		!r.owner.blocks(earlier)
+	return r.ticket.GetPatron() == 0 && r.owner != earlier.owner && (r.exclusive || earlier.exclusive) &&
+		(!r.intent || !earlier.intent) && r.span.Overlaps(earlier.span) && !r.owner.blocks(earlier)
 }
 
 func (t *Table) grantable(r *request, ahead []*request) bool {
@@ -112,12 +132,21 @@ func (t *Table) grantable(r *request, ahead []*request) bool {
 
 // Acquire locks a span, and waits for it no longer than the ticket allows.
 func (t *Table) Acquire(ctx context.Context, owner *Owner, span *message.Span, exclusive bool, ticket *message.Ticket) error {
-	waiting, err := t.enqueue(request{owner: owner, span: span, exclusive: exclusive, ticket: ticket})
+	return t.acquire(ctx, request{owner: owner, span: span, exclusive: exclusive, ticket: ticket})
+}
+
+// Intend is Acquire for an intent.
+func (t *Table) Intend(ctx context.Context, owner *Owner, span *message.Span, ticket *message.Ticket) error {
+	return t.acquire(ctx, request{owner: owner, span: span, exclusive: true, intent: true, ticket: ticket})
+}
+
+func (t *Table) acquire(ctx context.Context, r request) error {
+	waiting, err := t.enqueue(r)
 	if waiting == nil {
 		return err
 	}
-	t.onWait(ticket)
-	timer := time.NewTimer(time.Duration(ticket.LockTimeoutNanos))
+	t.onWait(r.ticket)
+	timer := time.NewTimer(time.Duration(r.ticket.LockTimeoutNanos))
 	defer timer.Stop()
 	select {
 	case err := <-waiting.result:
@@ -140,14 +169,16 @@ func (t *Table) enqueue(r request) (*request, error) {
 	switch {
 	case r.owner.place < 0:
 		return nil, ErrReleased
-	case r.owner.exclusive.Covers(r.span) || !r.exclusive && r.owner.shared.Covers(r.span):
+	case r.owner.exclusive.Covers(r.span) || (r.intent || !r.exclusive) && r.owner.set(&r).Covers(r.span):
 		return nil, nil
 	case t.grantable(&r, t.queue):
-		r.owner.add(r.span, r.exclusive)
+		r.owner.add(&r)
 		return nil, nil
+	case r.ticket.LockTimeoutNanos <= 0:
+		return nil, ErrTimeout
 	}
 	waiting := r
-	waiting.id, waiting.since, waiting.result = lastWait.Add(1), time.Now(), make(chan error, 1)
+	waiting.id, waiting.since, waiting.result = NextWait(), time.Now(), make(chan error, 1)
 	t.queue = append(t.queue, &waiting)
 	return &waiting, nil
 }
@@ -176,7 +207,7 @@ func (t *Table) dismiss(cause error, chosen func(*request) bool) {
 			case chosen(r):
 				r.result <- cause
 			case t.grantable(r, left):
-				r.owner.add(r.span, r.exclusive)
+				r.owner.add(r)
 				r.result <- nil
 				// The new lock may let an earlier request of the same owner pass those that now wait for it.
 				again = again || slices.ContainsFunc(left, func(earlier *request) bool { return earlier.owner == r.owner })
@@ -198,6 +229,11 @@ func (o *Owner) locks() iter.Seq[*message.Lock] {
 		}
 		for span := range o.exclusive.All() {
 			if !yield(&message.Lock{Span: span, Exclusive: true}) {
+				return
+			}
+		}
+		for span := range o.intended.All() {
+			if !yield(&message.Lock{Span: span, Exclusive: true, Intent: true}) {
 				return
 			}
 		}
