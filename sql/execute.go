@@ -69,7 +69,7 @@ func isQuery(tree sqlparser.Statement) bool {
 
 func (s *session) executeOther(ctx *gms.Context, st *statement, arguments []adapter.Argument, out *result) error {
 	for _, execute := range []func(*gms.Context, *statement, []adapter.Argument, *result) (bool, error){
-		s.executeAccount, s.executeLoad, s.executeRoutine, s.executeReorganization,
+		s.executeAccount, s.executeLoad, s.executeRoutine, s.executeReorganization, s.executeMaintenance,
 	} {
 		if handled, err := execute(ctx, st, arguments, out); handled {
 			return err
