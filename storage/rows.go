@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
-	"slices"
 
 	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/message"
@@ -39,8 +38,8 @@ func (v version) timestamp() clock.Timestamp { return clock.Timestamp(binary.Big
 
 func (v version) deleted() bool { return v[versionHeader-1] == 1 }
 
-func (v version) row(key []byte) *message.Row {
-	return &message.Row{Key: key, Value: v[versionHeader:], Deleted: v.deleted(), Timestamp: uint64(v.timestamp())}
+func (v version) fill(row *message.Row, key []byte) {
+	row.Key, row.Value, row.Deleted, row.Timestamp = key, v[versionHeader:], v.deleted(), uint64(v.timestamp())
 }
 
 func timed(prefix []byte, at clock.Timestamp, key []byte) []byte {
@@ -53,12 +52,13 @@ func through(prefix []byte, at clock.Timestamp) []byte {
 	return message.PrefixEnd(timed(prefix, at, nil))
 }
 
-func (s *Space) version(place []byte) version { return s.checked(s.store.get(s.from, place)) }
+// newest returns the version at a place among the current ones.
+func (s *Space) newest(place []byte) version { return s.checked(s.cached(place)) }
 
 // replaced returns the version of key that v replaced, and where it is or would be stored.
 func (s *Space) replaced(key []byte, v version) (older version, place []byte) {
 	place = timed(s.history, v.timestamp(), key)
-	if older = s.version(place); older != nil && older.timestamp() >= v.timestamp() {
+	if older = s.checked(s.store.get(s.from, place)); older != nil && older.timestamp() >= v.timestamp() {
 		s.store.Halt(errors.New("the versions of a row are out of order"))
 	}
 	return older, place
@@ -74,91 +74,35 @@ func (s *Space) rewind(key []byte, v version, at clock.Timestamp) version {
 
 // Row returns the newest version of key that is not after at, which may be a tombstone, or nil.
 func (s *Space) Row(key []byte, at clock.Timestamp) *message.Row {
-	if v := s.rewind(key, s.version(join(s.current, key)), at); v != nil {
-		return v.row(key)
+	if v := s.rewind(key, s.newest(join(s.current, key)), at); v != nil {
+		row := new(message.Row)
+		v.fill(row, key)
+		return row
 	}
 	return nil
-}
-
-// Query asks for a page of rows.
-type Query struct {
-	// Spans are sorted and disjoint.
-	Spans      []*message.Span
-	At         clock.Timestamp
-	Reverse    bool
-	Tombstones bool
-	// Limit is the most rows in the page, and at least 1.
-	Limit int
-}
-
-// Page is the answer to a Query.
-type Page struct {
-	Rows []*message.Row
-	// More says that the spans may hold rows beyond the last.
-	More bool
-	// Newer says that a key that was passed has a version after Query.At.
-	Newer bool
-
-	bytes int
-}
-
-// pageBytes ends a page of large rows early.
-const pageBytes = 1 << 20
-
-// Read returns a page of rows. It does not see one moment of the store: the caller must know that no version up
-// to Query.At is being written to the spans, and check afterwards that no Collect has passed Query.At.
-func (s *Space) Read(query Query) Page {
-	var page Page
-	spans := slices.All(query.Spans)
-	if query.Reverse {
-		spans = slices.Backward(query.Spans)
-	}
-	for _, span := range spans {
-		if page.More = page.full(query); page.More {
-			break
-		}
-		if span.IsPoint() {
-			s.add(&page, query, span.Start, s.version(join(s.current, span.Start)))
-		} else if s.scan(&page, query, span); page.More {
-			break
-		}
-	}
-	return page
-}
-
-func (p *Page) full(query Query) bool { return len(p.Rows) >= query.Limit || p.bytes >= pageBytes }
-
-func (s *Space) scan(page *Page, query Query, span *message.Span) {
-	iterator := s.store.iterator(s.from, join(s.current, span.Start), join(s.current, span.End))
-	// NextPrefix seeks past what a hot row has left in the memtable, where Next would step through it.
-	first, next := iterator.First, iterator.NextPrefix
-	if query.Reverse {
-		first, next = iterator.Last, iterator.Prev
-	}
-	for valid := first(); valid; valid = next() {
-		if page.More = page.full(query); page.More {
-			break
-		}
-		key := iterator.Key()[len(s.current):]
-		both := join(key, iterator.Value())
-		s.add(page, query, both[:len(key):len(key)], s.checked(both[len(key):]))
-	}
-	s.store.must(iterator.Close())
-}
-
-func (s *Space) add(page *Page, query Query, key []byte, newest version) {
-	page.Newer = page.Newer || newest != nil && newest.timestamp() > query.At
-	if v := s.rewind(key, newest, query.At); v != nil && (query.Tombstones || !v.deleted()) {
-		page.Rows = append(page.Rows, v.row(key))
-		page.bytes += len(key) + len(v)
-	}
 }
 
 // Put adds a version of a row, and reports whether it is now the newest. Versions may arrive in any order and more
 // than once, as they do at a copy that takes them without a lock.
 func (b *Batch) Put(row *message.Row, at clock.Timestamp) (newest bool) {
-	place, newest := join(b.current, row.Key), true
-	next := b.version(place)
+	place := join(b.current, row.Key)
+	return b.put(row, at, place, b.newest(place))
+}
+
+// PutAll is Put for rows that are sorted by key. It calls newest for each that is now the newest version.
+func (b *Batch) PutAll(rows []*message.Row, at clock.Timestamp, newest func(*message.Row)) {
+	finder := b.newFinder(len(rows))
+	defer finder.close()
+	for _, row := range rows {
+		if place := join(b.current, row.Key); b.put(row, at, place, finder.newest(place)) {
+			newest(row)
+		}
+	}
+}
+
+// put adds a version to the chain that starts with next, at place.
+func (b *Batch) put(row *message.Row, at clock.Timestamp, place []byte, next version) (newest bool) {
+	newest = true
 	for next != nil && next.timestamp() > at {
 		next, place = b.replaced(row.Key, next)
 		newest = false
@@ -206,7 +150,7 @@ func (b *Batch) Collect(horizon clock.Timestamp, limit int, needed func(key []by
 	})
 	for _, entry := range due {
 		place := join(b.current, entry[split:])
-		if v := b.version(place); v != nil && bytes.Equal(v[:8], entry[split-8:split]) {
+		if v := b.newest(place); v != nil && bytes.Equal(v[:8], entry[split-8:split]) {
 			b.delete(place)
 		}
 		b.delete(entry)

@@ -1,7 +1,6 @@
 package storage
 
 import (
-	"encoding/binary"
 	"iter"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -37,6 +36,9 @@ type Space struct {
 	store *Store
 	// from is the store, or a batch over it.
 	from pebble.Reader
+	// frozen holds if from is a past state of the store, and pending is what a batch has changed.
+	frozen  bool
+	pending *pending
 
 	prefix, current, history, tombstones, records []byte
 }
@@ -77,54 +79,19 @@ func (s *Space) Records(shelf Shelf, prefix []byte) iter.Seq2[[]byte, []byte] {
 }
 
 // Counter returns a number that SetCounter stored, or 0.
-func (s *Space) Counter(name string) uint64 { return s.store.number(s.Record(Counters, []byte(name))) }
-
-// Batch is a set of changes to a space that takes effect as one. Read as a Space, it shows them already.
-type Batch struct {
-	Space
-	batch        *pebble.Batch
-	deletesRange bool
+func (s *Space) Counter(name string) uint64 {
+	return s.store.number(s.cached(s.recordKey(Counters, []byte(name))))
 }
 
-// NewBatch starts a batch, which must be committed.
-func (s *Space) NewBatch() *Batch {
-	b := &Batch{Space: *s, batch: s.store.db.NewIndexedBatch()}
-	b.from = b.batch
-	return b
-}
-
-// Commit makes the batch visible. It becomes durable with the store's next flush, and never before an earlier one.
-func (b *Batch) Commit() {
-	b.store.write(func() error { return b.batch.Commit(pebble.NoSync) })
-	b.store.must(b.batch.Close())
-	if b.deletesRange && b.store.rangeDeletions.Add(1)%rangesPerMemtable == 0 {
-		b.store.write(func() error {
-			_, err := b.store.db.AsyncFlush()
-			return err
-		})
+// cached returns the value of a counter or of a row's current version, or nil.
+func (s *Space) cached(key []byte) []byte {
+	if value, changed := s.pending.value(key); changed {
+		return value
 	}
+	if s.bypassesCache() {
+		return s.store.get(s.from, key)
+	}
+	return s.store.cache.get(key, func() []byte { return s.store.get(s.store.db, key) })
 }
 
-// rangesPerMemtable bounds the deleted ranges in memory, each of which slows every read. Under a light load they
-// would otherwise pile up for hours.
-const rangesPerMemtable = 32
-
-// SetRecord stores a record.
-func (b *Batch) SetRecord(shelf Shelf, name, value []byte) { b.set(b.recordKey(shelf, name), value) }
-
-// DeleteRecord removes a record, if there is one.
-func (b *Batch) DeleteRecord(shelf Shelf, name []byte) { b.delete(b.recordKey(shelf, name)) }
-
-// SetCounter stores a number.
-func (b *Batch) SetCounter(name string, value uint64) {
-	b.SetRecord(Counters, []byte(name), binary.BigEndian.AppendUint64(nil, value))
-}
-
-func (b *Batch) set(key, value []byte) { b.store.must(b.batch.Set(key, value, nil)) }
-
-func (b *Batch) delete(key []byte) { b.store.must(b.batch.Delete(key, nil)) }
-
-func (b *Batch) deleteRange(start, end []byte) {
-	b.deletesRange = true
-	b.store.must(b.batch.DeleteRange(start, end, nil))
-}
+func (s *Space) bypassesCache() bool { return s.frozen || s.pending != nil && s.pending.purged }

@@ -25,6 +25,7 @@ import (
 	"log/slog"
 	"sync/atomic"
 
+	"github.com/VictoriaMetrics/fastcache"
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -40,8 +41,8 @@ const (
 )
 
 const (
-	cacheBytes    = 256 << 20
-	memtableBytes = 16 << 20
+	blockCacheBytes = 256 << 20
+	memtableBytes   = 16 << 20
 )
 
 // Options say where a store is and what it does when its disk fails.
@@ -59,6 +60,8 @@ type Store struct {
 	lock    io.Closer
 	pebble  *pebble.Options
 	db      *pebble.DB
+	// cache holds the current versions of rows, and the counters of spaces.
+	cache cache
 	// failure is why the site is halting.
 	failure atomic.Pointer[error]
 	// rangeDeletions counts the batches that have deleted a range.
@@ -71,7 +74,7 @@ func (s *Store) openPebble(mustExist bool) (err error) {
 		// Named, not FormatNewest: a newer Pebble must not change the format without a decision.
 		FormatMajorVersion:          pebble.FormatValueSeparation,
 		ErrorIfNotExists:            mustExist,
-		CacheSize:                   cacheBytes,
+		CacheSize:                   blockCacheBytes,
 		MemTableSize:                memtableBytes,
 		MemTableStopWritesThreshold: 4,
 		L0StopWritesThreshold:       100,
@@ -83,12 +86,16 @@ func (s *Store) openPebble(mustExist bool) (err error) {
 	}
 	s.pebble.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	s.pebble.EnsureDefaults()
+	s.cache.values = fastcache.New(cacheBytes)
 	s.db, err = pebble.Open(s.path(storeFolder), s.pebble)
 	return err
 }
 
 // Close flushes the store and unlocks its directory. Nothing may use it any more.
-func (s *Store) Close() error { return errors.Join(s.db.Close(), s.lock.Close()) }
+func (s *Store) Close() error {
+	s.cache.values.Reset() // Its memory is outside the heap.
+	return errors.Join(s.db.Close(), s.lock.Close())
+}
 
 // Flush returns once everything written so far is on disk.
 func (s *Store) Flush() { s.write(func() error { return s.db.LogData(nil, pebble.Sync) }) }
@@ -148,7 +155,7 @@ func (s *Store) number(value []byte) uint64 {
 }
 
 func (s *Store) iterator(from pebble.Reader, lower, upper []byte) *pebble.Iterator {
-	iterator, err := from.NewIter(&pebble.IterOptions{LowerBound: lower, UpperBound: upper})
+	iterator, err := from.NewIter(&pebble.IterOptions{LowerBound: lower, UpperBound: upper, UseL6Filters: true})
 	s.must(err)
 	return iterator
 }

@@ -25,7 +25,7 @@ type Frozen struct {
 // Replacement: what is read from it after that is incomplete.
 func (s *Space) Freeze() *Frozen {
 	frozen := &Frozen{Space: *s, snapshot: s.store.db.NewSnapshot()}
-	frozen.from = frozen.snapshot
+	frozen.from, frozen.frozen = frozen.snapshot, true
 	return frozen
 }
 
@@ -73,8 +73,10 @@ func (r *Replacement) Install() {
 	store, prefix := r.space.store, r.space.prefix
 	store.must(r.writer.Close())
 	whole := pebble.KeyRange{Start: prefix, End: message.PrefixEnd(prefix)}
-	_, err := store.db.IngestAndExcise(context.Background(), []string{r.path}, nil, nil, whole)
-	store.must(err)
+	store.cache.duringAny(func() {
+		_, err := store.db.IngestAndExcise(context.Background(), []string{r.path}, nil, nil, whole)
+		store.must(err)
+	})
 }
 
 // Discard drops the replacement.

@@ -2,6 +2,7 @@ package participant
 
 import (
 	"encoding/binary"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -112,14 +113,13 @@ func (p *participant) applyChanges(batch *storage.Batch, changes *message.Change
 		batch.Purge(span)
 		leaveHints(batch, span, at, absent(changes, span.Start))
 	}
-	schemaChanged := false
-	for _, row := range changes.GetWrites() {
-		if batch.Put(row, at) && len(changes.Absences) > 0 {
+	batch.PutAll(changes.GetWrites(), at, func(row *message.Row) {
+		if len(changes.Absences) > 0 {
 			leaveHints(batch, message.Point(row.Key), at, absent(changes, row.Key))
 		}
-		schemaChanged = schemaChanged || catalog.FragmentOf(row.Key) == catalog.SchemaFragment
-	}
-	if schemaChanged {
+	})
+	ofSchema := func(row *message.Row) bool { return catalog.FragmentOf(row.Key) == catalog.SchemaFragment }
+	if slices.ContainsFunc(changes.GetWrites(), ofSchema) {
 		batch.SetCounter(catalogCounter, batch.Counter(catalogCounter)+1)
 	}
 }

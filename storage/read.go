@@ -1,0 +1,119 @@
+package storage
+
+import (
+	"slices"
+
+	"github.com/plenumdb/plenum/internal/clock"
+	"github.com/plenumdb/plenum/internal/message"
+)
+
+// Query asks for a page of rows.
+type Query struct {
+	// Spans are sorted and disjoint.
+	Spans      []*message.Span
+	At         clock.Timestamp
+	Reverse    bool
+	Tombstones bool
+	// Limit is the most rows in the page, and at least 1.
+	Limit int
+}
+
+// Page is the answer to a Query.
+type Page struct {
+	Rows []*message.Row
+	// More says that the spans may hold rows beyond the last.
+	More bool
+	// Newer says that a key that was passed has a version after Query.At.
+	Newer bool
+}
+
+const (
+	// pageBytes ends a page of large rows early.
+	pageBytes = 1 << 20
+	// largestBlock bounds the rows that are allocated together.
+	largestBlock = 32
+)
+
+// A reading is a page in the making.
+type reading struct {
+	Query
+	space *Space
+	page  Page
+	bytes int
+	// spareRows and spareBytes are what is left of the last blocks that were allocated.
+	spareRows  []message.Row
+	spareBytes []byte
+}
+
+// Read returns a page of rows. It does not see one moment of the store: the caller must know that no version up
+// to Query.At is being written to the spans, and check afterwards that no Collect has passed Query.At.
+func (s *Space) Read(query Query) Page {
+	r := reading{Query: query, space: s}
+	finder := s.newFinder(len(query.Spans))
+	defer finder.close()
+	for i := range query.Spans {
+		if query.Reverse {
+			i = len(query.Spans) - 1 - i
+		}
+		if r.full() {
+			break
+		}
+		if span := query.Spans[i]; span.IsPoint() {
+			r.add(span.Start, finder.newest(join(s.current, span.Start)))
+		} else if r.scan(span); r.page.More {
+			break
+		}
+	}
+	return r.page
+}
+
+// full tells whether the page has no room for a further row, and then notes that there may be one.
+func (r *reading) full() bool {
+	r.page.More = len(r.page.Rows) >= r.Limit || r.bytes >= pageBytes
+	return r.page.More
+}
+
+func (r *reading) scan(span *message.Span) {
+	s := r.space
+	iterator := s.store.iterator(s.from, join(s.current, span.Start), join(s.current, span.End))
+	// NextPrefix seeks past what a hot row has left in the memtable, where Next would step through it.
+	first, next := iterator.First, iterator.NextPrefix
+	if r.Reverse {
+		first, next = iterator.Last, iterator.Prev
+	}
+	for valid := first(); valid && !r.full(); valid = next() {
+		value, err := iterator.ValueAndErr()
+		s.store.must(err)
+		key := iterator.Key()[len(s.current):]
+		if size := len(key) + len(value); size > cap(r.spareBytes) {
+			r.spareBytes = make([]byte, 0, min(size*r.blockRows(), max(size, pageBytes/largestBlock)))
+		}
+		r.add(r.keep(key), s.checked(r.keep(value)))
+	}
+	s.store.must(iterator.Close())
+}
+
+// blockRows lets the blocks grow with the page, so that a short one wastes little.
+func (r *reading) blockRows() int { return min(3*len(r.page.Rows)+1, largestBlock) }
+
+// keep copies data into the spare bytes.
+func (r *reading) keep(data []byte) []byte {
+	kept := append(r.spareBytes, data...) //nolint:gocritic // The copy takes the front, and the rest stays spare.
+	r.spareBytes = kept[len(kept):]
+	return slices.Clip(kept)
+}
+
+func (r *reading) add(key []byte, newest version) {
+	r.page.Newer = r.page.Newer || newest != nil && newest.timestamp() > r.At
+	v := r.space.rewind(key, newest, r.At)
+	if v == nil || v.deleted() && !r.Tombstones {
+		return
+	}
+	if len(r.spareRows) == 0 {
+		r.spareRows = make([]message.Row, r.blockRows())
+		r.page.Rows = slices.Grow(r.page.Rows, len(r.spareRows))
+	}
+	row := &r.spareRows[0]
+	v.fill(row, key)
+	r.spareRows, r.page.Rows, r.bytes = r.spareRows[1:], append(r.page.Rows, row), r.bytes+len(key)+len(v)
+}
