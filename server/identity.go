@@ -59,7 +59,7 @@ func checkMembers(config Config) (map[id.Site]string, error) {
 		if site < 1 || site > int(id.MaxSite) {
 			return nil, fmt.Errorf("--cluster names site %d, which is not between 1 and %d", site, id.MaxSite)
 		}
-		if err := checkLoopback("--cluster", address); err != nil {
+		if err := config.Security.checkAddress("--cluster", address); err != nil {
 			return nil, err
 		}
 		if other, taken := siteAt[address]; taken {
@@ -76,20 +76,8 @@ func checkMembers(config Config) (map[id.Site]string, error) {
 	return members, nil
 }
 
-// checkLoopback refuses an address that other machines could reach, since a site has no passwords and no encryption.
-func checkLoopback(flag, address string) error {
-	host, _, err := net.SplitHostPort(address)
-	if err != nil {
-		return fmt.Errorf("%s %q is not of the form host:port", flag, address)
-	}
-	if host != "localhost" && !net.ParseIP(host).IsLoopback() {
-		return fmt.Errorf("%s %s is not on loopback; a site has no authentication, so use 127.0.0.1", flag, address)
-	}
-	return nil
-}
-
-func listenOnLoopback(flag, address string) (net.Listener, error) {
-	if err := checkLoopback(flag, address); err != nil {
+func listen(security Security, flag, address string) (net.Listener, error) {
+	if err := security.checkAddress(flag, address); err != nil {
 		return nil, err
 	}
 	listener, err := net.Listen("tcp", address)

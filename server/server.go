@@ -31,7 +31,7 @@ type Config struct {
 	ID int
 	// Data is the data directory. It is made if it is missing.
 	Data string
-	// SQL, Peer and HTTP are the addresses, as host:port on loopback, for clients, for the other sites and for HTTP.
+	// SQL, Peer and HTTP are the addresses, as host:port, for clients, for the other sites and for HTTP.
 	SQL, Peer, HTTP string
 	// Cluster holds the peer address of every site by its id, this one included. If it is nil, a new directory
 	// founds a cluster of one site, and an old one stays in the cluster that it has.
@@ -40,6 +40,10 @@ type Config struct {
 	AllowFaults bool
 	// RaftLogEntries is how far a copy may fall behind before it needs a snapshot, or 0 for the default.
 	RaftLogEntries int
+	// Security is needed for any address that is not on loopback.
+	Security Security
+	// Demo is the URL at which the demo that owns this site takes the console's commands, or empty.
+	Demo string
 	// Log is slog.Default() if it is nil.
 	Log *slog.Logger
 }
@@ -55,7 +59,9 @@ const catalogFile = "catalog.db"
 // Site is a running site. If its disk fails it ends the process, rather than answer from doubtful state.
 type Site struct {
 	config Config
+	guard  *guard
 	txn    *txn.Site
+	sql    *sql.Server
 	// ready is closed once the site has been up to date with the catalog.
 	ready chan struct{}
 
@@ -80,6 +86,9 @@ func Start(config Config) (_ *Site, err error) {
 		}
 	}()
 
+	if s.guard, err = newGuard(config.Security, config.SQL, config.Peer, config.HTTP); err != nil {
+		return nil, err
+	}
 	identity, founding, err := identify(config)
 	if err != nil {
 		return nil, err
@@ -116,7 +125,7 @@ func (s *Site) onClose(stop func()) {
 }
 
 func (s *Site) listen(flag, address string) (net.Listener, error) {
-	listener, err := listenOnLoopback(flag, address)
+	listener, err := listen(s.config.Security, flag, address)
 	if err == nil {
 		s.onClose(func() { _ = listener.Close() }) // Whoever serves it has usually closed it by then.
 	}
@@ -124,13 +133,11 @@ func (s *Site) listen(flag, address string) (net.Listener, error) {
 }
 
 func (s *Site) startTransactions(identity storage.Identity, founding bool, sqlAddress string, peers net.Listener) error {
-	config, dialer := s.config, new(net.Dialer)
+	config := s.config
 	node, err := transport.New(transport.Config{
 		Self: identity.Site, Cluster: identity.Cluster, Members: identity.Members, SQLAddress: sqlAddress,
 		Clock: clock.New(time.Now),
-		Dial: func(ctx context.Context, address string) (net.Conn, error) {
-			return dialer.DialContext(ctx, "tcp", address)
-		},
+		Dial:  s.guard.dialPeer,
 	})
 	if err != nil {
 		return err
@@ -169,7 +176,10 @@ func (s *Site) startTransactions(identity storage.Identity, founding bool, sqlAd
 		return err
 	}
 	s.onClose(s.txn.Close)
-	node.Serve(peers)
+	if config.Demo != "" {
+		node.AllowFaults()
+	}
+	node.Serve(s.guard.admitPeers(peers))
 	return nil
 }
 
@@ -183,6 +193,8 @@ func (s *Site) serveSQL(listener net.Listener) error {
 	if err != nil {
 		return err
 	}
+	s.sql = server
+	s.guard.protectSQL(server)
 	s.onClose(server.Close)
 	s.serving.Go(server.Serve)
 	return nil
@@ -191,9 +203,14 @@ func (s *Site) serveSQL(listener net.Listener) error {
 func (s *Site) serveHTTP(listener net.Listener) {
 	routes := http.NewServeMux()
 	routes.HandleFunc("GET /healthz", s.tellHealth)
-	server := &http.Server{Handler: routes, ReadHeaderTimeout: 10 * time.Second}
+	routes.HandleFunc("GET /ca.pem", s.guard.tellAuthority)
+	s.mountConsole(routes)
+	server := &http.Server{
+		Handler: routes, ReadHeaderTimeout: 10 * time.Second,
+		ErrorLog: slog.NewLogLogger(s.config.Log.Handler(), slog.LevelDebug), // It has a line for each failed handshake.
+	}
 	s.closers = append(s.closers, server.Close)
-	s.serving.Go(func() { _ = server.Serve(listener) })
+	s.serving.Go(func() { _ = server.Serve(s.guard.protectHTTP(listener)) })
 }
 
 func (s *Site) tellHealth(w http.ResponseWriter, _ *http.Request) {

@@ -64,7 +64,7 @@ func (s *Site) startGroups(c *catalog.Catalog) error {
 
 func (s *Site) groupSites(name id.Participant) []id.Site {
 	if name == id.Catalog {
-		return s.Sites()
+		return s.Members()
 	}
 	for _, group := range s.Catalog().Groups {
 		if group.ID == name {

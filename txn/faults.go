@@ -39,8 +39,8 @@ func (s *Site) Delay(ctx context.Context, a, b id.Site, delay time.Duration) err
 }
 
 func (s *Site) harmLink(ctx context.Context, a, b id.Site, faults ...*message.LinkFault) error {
-	if a == b || !slices.Contains(s.Sites(), a) || !slices.Contains(s.Sites(), b) {
-		return fail(Refused, "there is no link between %d and %d: name two of the sites %s", a, b, id.JoinSites(s.Sites()))
+	if a == b || !slices.Contains(s.Members(), a) || !slices.Contains(s.Members(), b) {
+		return fail(Refused, "there is no link between %d and %d: name two of the sites %s", a, b, id.JoinSites(s.Members()))
 	}
 	return s.inject(ctx, []id.Site{a, b}, faults...)
 }
@@ -56,7 +56,7 @@ func (s *Site) Skew(ahead time.Duration) error {
 
 // Heal removes all cuts and delays.
 func (s *Site) Heal(ctx context.Context) error {
-	return s.inject(ctx, s.Sites(), &message.LinkFault{Heal: true})
+	return s.inject(ctx, s.Members(), &message.LinkFault{Heal: true})
 }
 
 func (s *Site) inject(ctx context.Context, sites []id.Site, faults ...*message.LinkFault) error {

@@ -52,8 +52,9 @@ type Site struct {
 	detector     *deadlock.Detector
 	traces       *trace.Recorder
 
-	catalog catalogCache
-	ledger  ledger
+	catalog  catalogCache
+	ledger   ledger
+	sessions sessions
 	// clockFault says why the site refuses to serve, while its clock is too far off.
 	clockFault atomic.Pointer[Error]
 
@@ -82,6 +83,7 @@ func Open(config Config) (*Site, error) {
 		Node: node, Store: config.Store, Groups: s.groups, Locator: s.locator, Traces: s.traces,
 		WaitBegan: s.detector.WaitBegan, Crash: config.Crash,
 	})
+	s.sessions.open(s)
 	transport.Ledger.Handle(node, s.tellLedger)
 	transport.Status.Handle(node, s.tellStatus)
 	transport.AwaitCatalog.Handle(node, s.awaitCatalog)
@@ -126,9 +128,6 @@ func (s *Site) Close() {
 
 // ID is the site's id.
 func (s *Site) ID() id.Site { return s.node.Self() }
-
-// Sites lists all sites in order. The caller must not change the list.
-func (s *Site) Sites() []id.Site { return s.node.Sites() }
 
 // SQLAddress returns the address at which a site last said that it takes clients.
 func (s *Site) SQLAddress(site id.Site) string { return s.node.SQLAddress(site) }

@@ -31,6 +31,9 @@ func (s *Site) tellStatus(_ context.Context, _ id.Site, request *message.StatusR
 		IsDeadlockCoordinator: s.detector.IsCoordinator(), PhantomCycles: s.detector.Phantoms(),
 	}
 	s.participants.Describe(request, status)
+	if request.Waits {
+		status.Waits = append(status.Waits, s.sessions.waits()...)
+	}
 	if request.Transactions {
 		for _, tx := range s.ledger.all() {
 			if transaction := tx.status(); transaction != nil {

@@ -21,6 +21,8 @@ func serve(ctx context.Context, options startOptions) error {
 		Cluster:        options.members,
 		AllowFaults:    options.allowFaults,
 		RaftLogEntries: options.raftLogEntries,
+		Security:       options.security.Security,
+		Demo:           options.demo,
 		Log:            log,
 	})
 	if err != nil {

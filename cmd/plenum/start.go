@@ -25,6 +25,8 @@ const (
 	defaultPeer = "127.0.0.1:4101"
 	defaultHTTP = "127.0.0.1:4201"
 
+	demoFlag = "demo"
+
 	allowFaultsUsage = "let administrators cut links and crash sites with CALL plenum.cut, delay, heal and crash_at"
 
 	// orphanPatience bounds the shutdown of a site whose parent is gone, as nobody is left to kill it.
@@ -40,6 +42,8 @@ type startOptions struct {
 	allowFaults     bool
 	raftLogEntries  int
 	supervised      bool
+	demo            string
+	security        securityOptions
 
 	// members is cluster, parsed. It is nil without a list.
 	members map[int]string
@@ -82,6 +86,9 @@ func (o *startOptions) declare(flags *pflag.FlagSet) {
 	flags.BoolVar(&o.allowFaults, "allow-faults", false, allowFaultsUsage)
 	flags.IntVar(&o.raftLogEntries, "raft-log-entries", 0,
 		"entries that a Raft log keeps before a lagging member needs a snapshot (default: chosen by the site)")
+	o.security.declare(flags)
+	flags.StringVar(&o.demo, demoFlag, "", "the URL of the demo that owns the site")
+	flags.Lookup(demoFlag).Hidden = true
 	flags.BoolVar(&o.supervised, cluster.SupervisedFlag, false, "stop when standard input closes")
 	flags.Lookup(cluster.SupervisedFlag).Hidden = true
 }
@@ -89,6 +96,9 @@ func (o *startOptions) declare(flags *pflag.FlagSet) {
 // complete fills in what the command line left out, and checks what can be checked without the site.
 func (o *startOptions) complete(flags *pflag.FlagSet) (err error) {
 	if err := readEnvironment(flags); err != nil {
+		return err
+	}
+	if err := o.security.complete(); err != nil {
 		return err
 	}
 	switch {
@@ -115,7 +125,7 @@ func readEnvironment(flags *pflag.FlagSet) (err error) {
 	flags.VisitAll(func(flag *pflag.Flag) {
 		variable := "PLENUM_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
 		value := os.Getenv(variable)
-		if value != "" && !flag.Changed && !flag.Hidden && flag.Value.Set(value) != nil {
+		if value != "" && !flag.Changed && flag.Name != cluster.SupervisedFlag && flag.Value.Set(value) != nil {
 			err = fmt.Errorf("%s=%q is not a valid %s", variable, value, flag.Value.Type())
 		}
 	})

@@ -30,6 +30,8 @@ type Options struct {
 	AllowFaults bool
 	// RaftLogEntries is passed to the sites unless it is 0.
 	RaftLogEntries int
+	// Environment holds further NAME=value entries for the sites.
+	Environment []string
 }
 
 // Cluster is a fixed set of sites, each of which may be running or not.
@@ -62,7 +64,7 @@ func New(options Options) (*Cluster, error) {
 	var members []string
 	for id := 1; id <= options.Sites; id++ {
 		data := filepath.Join(options.Directory, fmt.Sprintf("site%d", id))
-		site := &Site{ID: id, Data: data, LogFile: data + ".log", binary: options.Binary}
+		site := &Site{ID: id, Data: data, LogFile: data + ".log", binary: options.Binary, environment: options.Environment}
 		site.SQL, site.Peer, site.HTTP = Addresses(port, id)
 		cluster.sites = append(cluster.sites, site)
 		members = append(members, fmt.Sprintf("%d=%s", id, site.Peer))

@@ -33,9 +33,10 @@ type Site struct {
 	// LogFile collects the output of all runs.
 	LogFile string
 
-	binary    string
-	arguments []string
-	latest    atomic.Pointer[run] // nil before the first start
+	binary      string
+	arguments   []string
+	environment []string
+	latest      atomic.Pointer[run] // nil before the first start
 }
 
 // run is one process of a site.
@@ -62,7 +63,7 @@ func (s *Site) Start() error {
 		return err
 	}
 	command := exec.Command(s.binary, append(slices.Clone(s.arguments), "--"+SupervisedFlag)...)
-	command.Env = Environment()
+	command.Env = append(Environment(), s.environment...)
 	command.Stdout, command.Stderr = log, log
 	lifeline, err := command.StdinPipe()
 	if err != nil {
