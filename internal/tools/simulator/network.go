@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"sync"
+	"syscall"
 	"time"
 )
 
@@ -36,7 +37,7 @@ const (
 
 var (
 	errReset   = errors.New("connection reset by peer")
-	errRefused = errors.New("connection refused")
+	errRefused = syscall.ECONNREFUSED
 )
 
 // A network carries streams of bytes between hosts, on fake time.
