@@ -55,6 +55,7 @@ type Site struct {
 	catalog  catalogCache
 	ledger   ledger
 	sessions sessions
+	moves    moveBoard
 	// clockFault says why the site refuses to serve, while its clock is too far off.
 	clockFault atomic.Pointer[Error]
 
@@ -84,6 +85,7 @@ func Open(config Config) (*Site, error) {
 		WaitBegan: s.detector.WaitBegan, Crash: config.Crash,
 	})
 	s.sessions.open(s)
+	s.moves.serve(s)
 	transport.Ledger.Handle(node, s.tellLedger)
 	transport.Status.Handle(node, s.tellStatus)
 	transport.AwaitCatalog.Handle(node, s.awaitCatalog)
