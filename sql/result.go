@@ -86,6 +86,23 @@ func (r *result) add(ctx *gms.Context, row gms.Row) error {
 
 // format writes a value as MySQL does.
 func format(ctx *gms.Context, valueType gms.Type, value any) (sqltypes.Value, error) {
+	if padded, ok := valueType.(adapter.Padded); ok {
+		return padded.SQL(ctx, nil, value)
+	}
+	switch v := value.(type) {
+	case types.GeometryValue:
+		// The library takes some functions to return points only.
+		return sqltypes.MakeTrusted(sqltypes.Geometry, v.Serialize()), nil
+	case int64:
+		if kind := valueType.Type(); sqltypes.IsSigned(kind) {
+			// The library would cut the result of an operation to the range of its operand.
+			return sqltypes.MakeTrusted(kind, strconv.AppendInt(nil, v, 10)), nil
+		}
+	case int32:
+		if kind := valueType.Type(); sqltypes.IsSigned(kind) {
+			return sqltypes.MakeTrusted(kind, strconv.AppendInt(nil, int64(v), 10)), nil
+		}
+	}
 	written, err := valueType.SQL(ctx, nil, value)
 	switch kind := written.Type(); {
 	case kind == sqltypes.Time:
@@ -130,6 +147,11 @@ func describeFields(ctx *gms.Context, columns gms.Schema) []*querypb.Field {
 		}
 		if sqltypes.IsFloat(field.Type) {
 			field.Decimals = anyDecimals
+		}
+		if padded, ok := column.Type.(adapter.Padded); ok {
+			if field.Decimals = uint32(padded.Form.Scale); padded.Form.Width > 0 {
+				field.ColumnLength, field.Flags = uint32(padded.Form.Width), field.Flags|uint32(querypb.MySqlFlag_ZEROFILL_FLAG)
+			}
 		}
 		fields = append(fields, field)
 	}

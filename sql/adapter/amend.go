@@ -6,10 +6,13 @@ import (
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/expression"
+	"github.com/dolthub/go-mysql-server/sql/expression/function"
 	"github.com/dolthub/go-mysql-server/sql/expression/function/aggregation"
 	"github.com/dolthub/go-mysql-server/sql/plan"
 	"github.com/dolthub/go-mysql-server/sql/transform"
 	"github.com/dolthub/go-mysql-server/sql/types"
+	"github.com/dolthub/vitess/go/sqltypes"
+	"github.com/dolthub/vitess/go/vt/sqlparser"
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/sql/sqlerror"
@@ -67,6 +70,11 @@ func (p *Plan) amendBound(ctx *gms.Context) (err error) {
 				if _, filters := node.(*plan.Filter); filters && !mentionsColumn(ctx, e) {
 					checkArithmetic(ctx, e)
 				}
+			case *function.UnixTimestamp:
+				if field, ok := e.Date.(*expression.GetField); ok && isTimestamp(field.Type(ctx)) {
+					// The library takes a TIMESTAMP column to be in UTC, but it is read in the session's zone.
+					e.Date = retyped(ctx, field, types.MustCreateDatetimeType(sqltypes.Datetime, field.Type(ctx).(gms.DatetimeType).Precision()))
+				}
 			case *expression.Not:
 				keepNotIn(ctx, e)
 			}
@@ -121,6 +129,11 @@ func keepNotIn(ctx *gms.Context, not *expression.Not) {
 		return
 	}
 	subquery, ok := in.RightChild.(*plan.Subquery)
+	if ok && subquery.Type(ctx) == types.Null {
+		// The library's IN finds that nothing converts to this type, and says false.
+		not.Child = &quantified{operator: sqlparser.EqualStr, left: in.LeftChild, query: subquery}
+		return
+	}
 	nullable := func(column *gms.Column) bool { return column.Nullable }
 	if ok && (in.LeftChild.IsNullable(ctx) || slices.ContainsFunc(subquery.Query.Schema(ctx), nullable)) {
 		not.Child = veiled{in}
@@ -139,6 +152,9 @@ func (v veiled) WithChildren(_ *gms.Context, children ...gms.Expression) (gms.Ex
 // amendExpressions corrects the expressions of an analyzed plan.
 func amendExpressions(ctx *gms.Context, root gms.Node) {
 	walk(ctx, root, false, func(node gms.Node, _ bool) bool {
+		if _, shows := node.(*plan.ShowColumns); shows {
+			return false
+		}
 		eachExpression(ctx, node, func(e gms.Expression) {
 			switch e := e.(type) {
 			case *aggregation.CountDistinct:

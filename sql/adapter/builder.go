@@ -25,6 +25,11 @@ func (b builder) Build(ctx *gms.Context, node gms.Node, row gms.Row) (gms.RowIte
 		return showTableStatus(ctx, n, row)
 	case *plan.ShowColumns:
 		return showColumns(ctx, n, row)
+	case *plan.TopN:
+		if n.CalcFoundRows {
+			// The library does not count the rows when it looks for just the first.
+			return b.library.Build(ctx, plan.NewLimit(n.Limit, plan.NewSort(n.SortConditions, n.Child)).WithCalcFoundRows(true), row)
+		}
 	case *plan.Distinct:
 		return b.distinct(ctx, n, row)
 	case *plan.SetOp:
@@ -59,7 +64,7 @@ func (b builder) withoutSorting(ctx *gms.Context, sorted *read, row gms.Row) (gm
 }
 
 func (r *run) openRead(ctx *gms.Context, opened *read, row gms.Row) (gms.RowIter, error) {
-	rows := &tableRows{run: r, table: opened.table}
+	rows := &tableRows{run: r, table: opened.table, zone: zoneFor(ctx, opened.table.definition)}
 	var joined planner.Condition
 	if indexed, ok := opened.leaf.(*plan.IndexedTableAccess); ok && !indexed.IsStatic() {
 		var err error
@@ -101,7 +106,7 @@ func lookUp(ctx *gms.Context, d *definition, indexed *plan.IndexedTableAccess, o
 		case value == nil:
 			return planner.Never(), nil, nil
 		case comparesAsKey(ctx, d.Codecs[column], sought):
-			condition = planner.And(condition, d.Compare(column, planner.Equal, value))
+			condition = planner.And(condition, d.compare(ctx, column, planner.Equal, value))
 		}
 		var left, right gms.Expression = expression.NewGetField(0, d.Codecs[column].Type, "", true), expression.NewGetField(1, sought.Type(ctx), "", true)
 		if _, strength := gms.GetCoercibility(ctx, sought); strength > columnStrength {
@@ -118,6 +123,7 @@ type tableRows struct {
 	run   *run
 	table *table
 	rows  *planner.Rows
+	zone  zone
 	// keys are checked here because a plan may return too much, and a join that looks rows up has no filter left.
 	keys []joinKey
 }
@@ -130,6 +136,9 @@ func (t *tableRows) Next(ctx *gms.Context) (gms.Row, error) {
 		row, err := t.rows.Next(ctx)
 		if err != nil {
 			return nil, t.run.note(err)
+		}
+		if t.zone.session != nil {
+			row = t.zone.convert(t.table.definition, row, t.zone.shown)
 		}
 		if wanted, err := t.hasKeys(ctx, row); err != nil || wanted {
 			return t.project(row), err

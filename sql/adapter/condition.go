@@ -93,7 +93,7 @@ func (r *read) compare(ctx *gms.Context, left gms.Expression, comparison planner
 	if !known || value != nil && !comparesAsKey(ctx, r.table.definition.Codecs[column], right) {
 		return planner.Condition{}
 	}
-	return r.table.definition.Compare(column, comparison, value)
+	return r.table.definition.compare(ctx, column, comparison, value)
 }
 
 // columnStrength is the coercibility of a column's collation. That of a constant is greater, and gives way.

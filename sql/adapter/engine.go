@@ -43,6 +43,8 @@ var replacedRules = []string{
 	"replaceAgg",
 	// sql_select_limit is for the rows that a client gets, whichever rules a statement goes through.
 	"applyDefaultSelectLimit",
+	// This one also refuses the projections in which the library itself passes on a table's hidden row number.
+	"validateNoHiddenSystemColumns",
 }
 
 // NewEngine returns the engine for a site's tables and for its database of system tables.
@@ -58,6 +60,7 @@ func NewEngine(site *txn.Site, system gms.Database) *Engine {
 	e.analyzer.ExecBuilder.PriorityBuilder = builder{e.analyzer.ExecBuilder}
 	ctx := gms.NewEmptyContext()
 	e.analyzer.Catalog.RegisterFunction(ctx, gms.FunctionN{Name: "version", Fn: function.NewVersion("")})
+	e.analyzer.Catalog.RegisterFunction(ctx, addedFunctions()...)
 	e.analyzer.Catalog.InfoSchema = informationSchema{e.analyzer.Catalog.InfoSchema}
 	return e
 }

@@ -3,7 +3,6 @@ package adapter
 import (
 	"fmt"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -23,6 +22,9 @@ type informationSchema struct{ gms.Database }
 
 func (i informationSchema) GetTableInsensitive(ctx *gms.Context, name string) (gms.Table, bool, error) {
 	found, exists, err := i.Database.GetTableInsensitive(ctx, name)
+	if columns, ok := found.(*information_schema.ColumnsTable); ok {
+		return extendColumns(columns), true, nil
+	}
 	shared, ok := found.(*information_schema.InformationSchemaTable)
 	if !ok {
 		return found, exists, err
@@ -34,6 +36,8 @@ func (i informationSchema) GetTableInsensitive(ctx *gms.Context, name string) (g
 		own.Reader = readEngines
 	case information_schema.TablesTableName:
 		own.Reader = extendTables(own.TableSchema, own.Reader)
+	case information_schema.CheckConstraintsTableName:
+		own.Reader = extendChecks(own.TableSchema, own.Reader)
 	case information_schema.PartitionsTableName:
 		own.Reader = readPartitions(own.TableSchema)
 	}
@@ -63,13 +67,13 @@ func readEngines(ctx *gms.Context, _ gms.Catalog) (gms.RowIter, error) {
 }
 
 func extendTables(columns gms.Schema, original reader) reader {
-	database, name, engine := columns.IndexOfColName("table_schema"), columns.IndexOfColName("table_name"), columns.IndexOfColName("engine")
+	database, name := columns.IndexOfColName("table_schema"), columns.IndexOfColName("table_name")
 	return func(ctx *gms.Context, library gms.Catalog) (gms.RowIter, error) {
 		rows, err := original(ctx, library)
 		if err != nil {
 			return nil, err
 		}
-		return withEngines(ctx, rows, engine, func(row gms.Row) string {
+		return withEngines(ctx, rows, columns, func(row gms.Row) string {
 			return catalog.TableKey(fmt.Sprint(row[database]), fmt.Sprint(row[name]))
 		})
 	}
@@ -78,52 +82,27 @@ func extendTables(columns gms.Schema, original reader) reader {
 // stock builds a node as the library alone would.
 var stock = rowexec.NewBuilder(nil, gms.EngineOverrides{})
 
-// showColumns moves the collation from the Type column, where the library puts it, to its own, and takes the quotes
-// off a default.
-func showColumns(ctx *gms.Context, show *plan.ShowColumns, row gms.Row) (gms.RowIter, error) {
-	source, err := stock.Build(ctx, show, row)
-	if err != nil {
-		return nil, err
-	}
-	rows, err := gms.RowIterToRows(ctx, source)
-	initial, collation := show.Schema(ctx).IndexOfColName("default"), show.Schema(ctx).IndexOfColName("collation")
-	columns := show.Child.Schema(ctx)
-	for _, row := range rows {
-		if at := columns.IndexOfColName(fmt.Sprint(row[0])); at >= 0 && collation >= 0 && row[collation] != nil {
-			if collated, ok := columns[at].Type.(gms.TypeWithCollation); ok {
-				row[collation] = collated.Collation().Name()
-			}
-		}
-		row[1] = collationSuffix.ReplaceAllString(fmt.Sprint(row[1]), "")
-		if text, _ := row[initial].(string); len(text) > 1 && text[0] == '\'' && text[len(text)-1] == '\'' {
-			row[initial] = strings.ReplaceAll(text[1:len(text)-1], "''", "'")
-		}
-	}
-	return gms.RowsToRowIter(rows...), err
-}
-
-var collationSuffix = regexp.MustCompile(`( CHARACTER SET \w+)?( COLLATE \w+)?$`)
-
 func showTableStatus(ctx *gms.Context, show *plan.ShowTableStatus, row gms.Row) (gms.RowIter, error) {
 	rows, err := stock.Build(ctx, show, row)
 	if err != nil {
 		return nil, err
 	}
-	return withEngines(ctx, rows, show.Schema(ctx).IndexOfColName("engine"), func(row gms.Row) string {
+	return withEngines(ctx, rows, show.Schema(ctx), func(row gms.Row) string {
 		return catalog.TableKey(show.Database().Name(), fmt.Sprint(row[0]))
 	})
 }
 
-// withEngines corrects a column in which the library calls every table InnoDB.
-func withEngines(ctx *gms.Context, source gms.RowIter, column int, tableKey func(gms.Row) string) (gms.RowIter, error) {
-	rows, err := gms.RowIterToRows(ctx, source)
-	for _, row := range rows {
-		row[column] = nil
+// withEngines corrects rows in which the library calls every table InnoDB, and none partitioned.
+func withEngines(ctx *gms.Context, source gms.RowIter, columns gms.Schema, tableKey func(gms.Row) string) (gms.RowIter, error) {
+	engine, options := columns.IndexOfColName("engine"), columns.IndexOfColName("create_options")
+	return amendRows(ctx, source, func(row gms.Row) {
+		row[engine] = nil
 		if stored := sessionOf(ctx).plan.catalog.Tables[tableKey(row)]; stored != nil {
-			row[column] = string(stored.Engine)
+			if row[engine] = string(stored.Engine); stored.Partitioning != nil {
+				row[options] = "partitioned"
+			}
 		}
-	}
-	return gms.RowsToRowIter(rows...), err
+	})
 }
 
 func readPartitions(columns gms.Schema) reader {

@@ -28,6 +28,18 @@ type total struct {
 var totals = map[string]gms.Function{
 	"sum": gms.Function1{Name: "sum", Fn: func(_ *gms.Context, e gms.Expression) gms.Expression { return total{aggregation.NewSum(e), 0} }},
 	"avg": gms.Function1{Name: "avg", Fn: func(_ *gms.Context, e gms.Expression) gms.Expression { return total{aggregation.NewAvg(e), 4} }},
+
+	"std": spread("std", aggregation.NewStdDevPop), "stddev": spread("stddev", aggregation.NewStdDevPop),
+	"stddev_pop": spread("stddev_pop", aggregation.NewStdDevPop), "stddev_samp": spread("stddev_samp", aggregation.NewStdDevSamp),
+	"variance": spread("variance", aggregation.NewVarPop), "var_pop": spread("var_pop", aggregation.NewVarPop),
+	"var_samp": spread("var_samp", aggregation.NewVarSamp),
+}
+
+// spread gives a DOUBLE to a function whose result the library would round to the type of its argument.
+func spread[Aggregation gms.Expression](name string, construct func(gms.Expression) Aggregation) gms.Function {
+	return gms.Function1{Name: name, Fn: func(_ *gms.Context, e gms.Expression) gms.Expression {
+		return construct(expression.NewConvert(e, expression.ConvertToDouble))
+	}}
 }
 
 func (t total) Type(ctx *gms.Context) gms.Type {
@@ -93,7 +105,9 @@ func (i integerAsDecimal) Eval(ctx *gms.Context, row gms.Row) (any, error) {
 // reached from here, so the work moves into its left operand, and the right one becomes neutral.
 func checkArithmetic(ctx *gms.Context, operation *expression.Arithmetic) {
 	_, done := operation.LeftChild.(*checked)
-	if done || !types.IsInteger(operation.LeftChild.Type(ctx)) || !types.IsInteger(operation.RightChild.Type(ctx)) {
+	_, addsTime := operation.RightChild.(*expression.Interval)
+	_, addsToTime := operation.LeftChild.(*expression.Interval)
+	if done || addsTime || addsToTime || !types.IsInteger(operation.LeftChild.Type(ctx)) || !types.IsInteger(operation.RightChild.Type(ctx)) {
 		return
 	}
 	result, neutral := operation.Type(ctx), 0

@@ -85,14 +85,16 @@ func (c *counter) generate(ctx context.Context) (uint64, error) {
 	return c.generated, nil
 }
 
-// observe returns the row's value, or 0 if that is not positive.
+// observe returns the row's value. A negative one wraps around, as MySQL's insert id does.
 func (c *counter) observe(row gms.Row) uint64 {
 	if c.table.automatic < 0 {
 		return 0
 	}
 	value, _ := codec.Uint64(row[c.table.automatic])
 	if signed, ok := codec.Int64(row[c.table.automatic]); ok {
-		value = uint64(max(signed, 0))
+		if value = uint64(signed); signed < 0 {
+			return value
+		}
 	}
 	c.floor = max(c.floor, min(value, math.MaxUint64-1)+1)
 	return value

@@ -2,6 +2,7 @@ package conformance
 
 import (
 	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/types"
 )
 
 var deniedCodes = []int{1044, 1045, 1142, 1143, 1227, 1370, 1410}
@@ -11,6 +12,30 @@ var mysqlCodes = map[kind][]int{
 	gms.ErrPrivilegeCheckFailed:        deniedCodes,
 	gms.ErrDatabaseAccessDeniedForUser: deniedCodes,
 	gms.ErrTableAccessDeniedForUser:    deniedCodes,
+
+	gms.ErrCheckConstraintInvalidatedByColumnAlter: {3959},
+	gms.ErrCheckConstraintViolated:                 {3819},
+	gms.ErrCollationNotSupportedOnUniqueTextIndex:  {1170},
+	gms.ErrColumnExists:                            {1060},
+	gms.ErrColumnNotFound:                          {1054},
+	gms.ErrDropColumnReferencedInDefault:           {3766},
+	gms.ErrDuplicateCheckName:                      {3822},
+	gms.ErrDuplicateColumn:                         {1060},
+	gms.ErrExpectedTableFoundView:                  {1347},
+	gms.ErrIncompatibleDefaultType:                 {1067},
+	gms.ErrInvalidAutoIncCols:                      {1067, 1075},
+	gms.ErrInvalidDefaultValueOrder:                {3767},
+	gms.ErrInvalidIdentifier:                       {1059},
+	gms.ErrJSONIndex:                               {3152},
+	gms.ErrKeyZero:                                 {1391},
+	gms.ErrNoDatabaseSelected:                      {1046},
+	gms.ErrTableAlreadyExists:                      {1050},
+	gms.ErrTableColumnNotFound:                     {1054, 1091},
+	gms.ErrUnboundPreparedStatementVariable:        {1064, 1210},
+	gms.ErrTableFunctionNotInFrom:                  {1305},
+	gms.ErrUnknownConstraint:                       {3821, 3940},
+	gms.ErrUnknownPreparedStatement:                {1243},
+	types.ErrLengthBeyondLimit:                     {1406},
 }
 
 type kind interface{ Is(error) bool }

@@ -68,10 +68,9 @@ func playSuite(p *player, s suite, headings map[string]string, choose func(posit
 			whole.steps[i].number = i + 1
 		}
 		if chosen := choose(position, name, whole); len(chosen.steps) > 0 {
-			for i, verdict := range p.play(chosen) {
-				each := chosen.steps[i]
+			for _, each := range p.play(chosen) {
 				id := strings.TrimSpace(fmt.Sprintf("%s #%d: %s", name, each.number, abridge(each.Query)))
-				count.note(id, headings[id], each.Query, verdict)
+				count.note(id, headings[id], each.Query, each.err)
 			}
 		}
 	}

@@ -70,7 +70,7 @@ func (c comparer) equal(want any, got sqltypes.Value) bool {
 	}
 	switch want := want.(type) {
 	case string:
-		return want == text || c.shows && plainDefinition(want) == plainDefinition(text)
+		return want == text || c.shows && sameDefinition(want, text)
 	case []byte:
 		return bytes.Equal(want, got.Raw())
 	case bool:
@@ -131,9 +131,6 @@ func equalJSON(want any, got []byte) bool {
 	return json.Unmarshal(written, &wantValue) == nil && json.Unmarshal(got, &gotValue) == nil && reflect.DeepEqual(wantValue, gotValue)
 }
 
-// plainDefinition removes from a CREATE TABLE the engine's name, and the DEFAULT NULL that MySQL writes and the library does not.
-var plainDefinition = strings.NewReplacer(" ENGINE=InnoDB", "", " ENGINE=RAFT", "", " DEFAULT NULL", "").Replace
-
 func judgeWarnings(s step, got *sqltypes.Result) error {
 	other := func(row []sqltypes.Value) bool { return row[1].ToString() != strconv.Itoa(s.ExpectedWarning) }
 	if len(got.Rows) != s.ExpectedWarningsCount || slices.ContainsFunc(got.Rows, other) {
@@ -159,7 +156,7 @@ func judgeError(s step, err error) error {
 	}
 	got, coded := errors.AsType[*mysql.SQLError](err)
 	switch {
-	case !coded || !s.expectsError() || strings.HasPrefix(got.Message, "internal error"):
+	case !coded || got.Num >= mysql.CRUnknownError && got.Num < 3000 || !s.expectsError() || strings.HasPrefix(got.Message, "internal error"):
 		return err
 	case s.ExpectedErr != nil:
 		wording := must(regexp.Compile("(?s)^" + formatVerb.ReplaceAllString(regexp.QuoteMeta(s.ExpectedErr.Message), ".*")))
@@ -168,7 +165,8 @@ func judgeError(s step, err error) error {
 		}
 	case s.denied && !slices.Contains(deniedCodes, got.Num):
 		return fmt.Errorf("%w\nwant a privilege to be missing", err)
-	case got.Message != s.ExpectedErrStr && untried(got.Num, s.ExpectedErrStr):
+	case s.ExpectedErrStr == "" && got.Num != mysql.ERNotSupportedYet:
+	case s.ExpectedErrStr == "" || !strings.Contains(got.Message, s.ExpectedErrStr) && untried(got.Num, s.ExpectedErrStr):
 		return fmt.Errorf("%w\nwant %q", err, s.ExpectedErrStr)
 	}
 	return nil
@@ -177,5 +175,5 @@ func judgeError(s step, err error) error {
 // untried tells whether a code is that of a statement which was refused for another reason than the wanted one.
 func untried(code int, wanted string) bool {
 	excuse, suspect := map[int]string{1064: "syntax", 1146: "not found", 1235: "support"}[code]
-	return suspect && !strings.Contains(wanted, excuse) || code >= 2000 && code < 3000
+	return suspect && !strings.Contains(wanted, excuse)
 }

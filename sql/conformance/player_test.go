@@ -162,31 +162,36 @@ func (p *player) reset() client {
 	return must(p.connect("root", "", ""))
 }
 
-// play returns for each step why it has failed, or nil.
-func (p *player) play(s script) []error {
-	verdicts, c := make([]error, len(s.steps)), p.reset()
+// A verdict is a case with the reason why it has failed, or nil.
+type verdict struct {
+	step
+	err error
+}
+
+// play goes on after a statement of the setup has failed, and makes of that one more case, with the number 0.
+func (p *player) play(s script) (verdicts []verdict) {
+	c := p.reset()
 	defer func() { c.Close() }()
 	for _, statement := range append(s.neededFixture(), s.setup...) {
 		if _, err := c.ask(p.partition(statement)); err != nil {
-			return slices.Repeat([]error{fmt.Errorf("in the setup: %w", err)}, len(s.steps))
+			var failed step
+			failed.Query = statement
+			verdicts = append(verdicts, verdict{failed, err})
 		}
 	}
-	for i, each := range s.steps {
+	for _, each := range s.steps {
 		if each.NewSession {
 			c.Close()
 			c = must(p.connect("root", "", ""))
 		}
 		if each.user == "" {
-			verdicts[i] = p.take(c, each)
-			continue
+			verdicts = append(verdicts, verdict{each, p.take(c, each)})
+		} else if other, err := p.connect(each.user, each.host, s.passwordOf(each.user)); err != nil {
+			verdicts = append(verdicts, verdict{each, judgeError(each, err)})
+		} else {
+			verdicts = append(verdicts, verdict{each, p.take(other, each)})
+			other.Close()
 		}
-		other, err := p.connect(each.user, each.host, s.passwordOf(each.user))
-		if err != nil {
-			verdicts[i] = judgeError(each, err)
-			continue
-		}
-		verdicts[i] = p.take(other, each)
-		other.Close()
 	}
 	return verdicts
 }

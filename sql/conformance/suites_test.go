@@ -57,7 +57,7 @@ func querySuite() []script {
 		[]script{
 			reads("general", simple, queries.QueryTests),
 			reads("functions", simple, queries.FunctionQueryTests),
-			reads("keyless", data(setup.KeylessData), queries.KeylessQueries),
+			reads("keyless", simple, queries.KeylessQueries),
 			reads("dates", nil, queries.DateParseQueries),
 			reads("tuples", nil, tuples),
 			reads("conversions", data(setup.TypestableData), conversions),
@@ -132,7 +132,7 @@ func alterSuite() []script {
 		chain(scripts(data(setup.MytableData, setup.TabletestData), queries.DropColumnScripts)),
 		chain(scripts(data(setup.MytableData), queries.AddColumnScripts)),
 		chain(scripts(data(setup.MytableData, setup.Mytable_del_idxData), queries.ModifyColumnScripts)),
-		scripts(data(setup.TabletestData), queries.DropColumnKeylessTablesScripts))
+		chain(scripts(data(setup.TabletestData), queries.DropColumnKeylessTablesScripts)))
 }
 
 func tableSuite() []script {
@@ -153,5 +153,7 @@ func typeSuite() []script {
 		scripts(data(setup.BlobData), queries.JsonScripts),
 		[]script{reads("BLOB", blobs, queries.BlobQueries), refusals("BLOB errors", blobs, queries.BlobErrors)},
 		writes(blobs, queries.BlobWriteQueries),
-		scripts(nil, queries.SpatialScriptTests, queries.SpatialIndexScriptTests, queries.FulltextTests))
+		[]script{reads("information_schema", data(setup.MytableData, setup.Fk_tblData, setup.FooData), queries.InfoSchemaQueries)},
+		scripts(data(setup.MytableData, setup.Fk_tblData, setup.FooData), queries.InfoSchemaScripts),
+		scripts(nil, queries.TimeQueryTests, queries.SpatialScriptTests, queries.SpatialIndexScriptTests, queries.FulltextTests))
 }

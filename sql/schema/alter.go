@@ -6,22 +6,37 @@ import (
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/mysql"
-	"github.com/dolthub/vitess/go/sqltypes"
 	"github.com/dolthub/vitess/go/vt/sqlparser"
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/planner"
 	"github.com/plenumdb/plenum/sql/sqlerror"
+	"github.com/plenumdb/plenum/sql/syntax"
 )
 
 // Alter returns a table's definition after the clauses of an ALTER TABLE, other than RENAME TO. The indexes that
 // have to be built have the id 0.
 func Alter(table *planner.Table, clauses []*sqlparser.DDL) (*Draft, error) {
 	d := &Draft{Table: table.Clone()}
-	for _, clause := range clauses {
-		if err := d.apply(clause); err != nil {
+	for _, clause := range slices.SortedStableFunc(slices.Values(clauses), func(a, b *sqlparser.DDL) int { return turnOf(a) - turnOf(b) }) {
+		if err := d.apply(table.Table, clause); err != nil {
 			return nil, err
 		}
+	}
+	for position, column := range d.Columns {
+		if d.ColumnNamed(column.Name) != position {
+			return nil, duplicateColumn(column.Name)
+		}
+	}
+	for _, before := range table.Columns {
+		if at := d.ColumnWithID(before.ID); at < 0 && d.ColumnNamed(before.Name) < 0 || at >= 0 && !strings.EqualFold(d.Columns[at].Name, before.Name) {
+			if err := d.releaseColumn(before.Name, at < 0); err != nil {
+				return nil, err
+			}
+		}
+	}
+	if err := d.checkOrder(); err != nil {
+		return nil, err
 	}
 	for _, position := range table.PartitionColumns() {
 		before := table.Columns[position]
@@ -34,10 +49,30 @@ func Alter(table *planner.Table, clauses []*sqlparser.DDL) (*Draft, error) {
 	return d, d.validate()
 }
 
-func (d *Draft) apply(clause *sqlparser.DDL) (err error) {
+// turnOf orders clauses as MySQL does, whatever their order in the statement: the table's options, what is dropped,
+// the columns, and then what is built on them.
+func turnOf(clause *sqlparser.DDL) int {
 	switch {
+	case clause.AlterCollationSpec != nil && clause.ColumnAction == "":
+		return 0
+	case clause.ConstraintAction == sqlparser.DropStr || clause.IndexSpec != nil && strings.EqualFold(clause.IndexSpec.Action, sqlparser.DropStr):
+		return 1
+	case clause.ColumnAction == sqlparser.DropStr:
+		return 2
+	case clause.ColumnAction != "" && clause.ColumnAction != syntax.ConvertAction:
+		return 3
+	}
+	return 4
+}
+
+func (d *Draft) apply(before *catalog.Table, clause *sqlparser.DDL) (err error) {
+	switch {
+	case clause.ColumnAction == syntax.ConvertAction:
+		return d.convert(clause.AlterCollationSpec)
 	case clause.ColumnAction != "":
-		return d.alterColumn(clause)
+		return d.alterColumn(before, clause)
+	case clause.ConstraintAction == syntax.EnforceAction:
+		return d.enforce(clause.TableSpec.Constraints[0])
 	case clause.ConstraintAction == sqlparser.AddStr:
 		return d.addConstraints(clause.TableSpec.Constraints)
 	case clause.ConstraintAction == sqlparser.DropStr:
@@ -48,10 +83,10 @@ func (d *Draft) apply(clause *sqlparser.DDL) (err error) {
 		return d.setAutoIncrement(sqlparser.String(clause.AutoIncSpec.Value))
 	case clause.DefaultSpec != nil:
 		position, err := d.existingColumn(clause.DefaultSpec.Column.String())
-		if err == nil {
-			d.Columns[position].Default = expressionText(clause.DefaultSpec.Value)
+		if err != nil {
+			return err
 		}
-		return err
+		return setDefault(&d.Columns[position], clause.DefaultSpec.Value)
 	case clause.AlterCollationSpec != nil:
 		d.Collation, err = Collation(clause.AlterCollationSpec.CharacterSet, clause.AlterCollationSpec.Collation, d.Collation)
 		return err
@@ -66,12 +101,12 @@ func cannotDrop(name string) error {
 	return sqlerror.New(mysql.ERCantDropFieldOrKey, "Can't DROP '%s'; check that column/key exists", name)
 }
 
-func (d *Draft) alterColumn(clause *sqlparser.DDL) error {
+func (d *Draft) alterColumn(before *catalog.Table, clause *sqlparser.DDL) error {
 	switch clause.ColumnAction {
 	case sqlparser.DropStr:
 		return d.dropColumn(clause.Column.String())
 	case sqlparser.RenameStr:
-		position, err := d.existingColumn(clause.Column.String())
+		position, err := d.originalColumn(before, clause.Column.String())
 		if err != nil {
 			return err
 		}
@@ -80,7 +115,7 @@ func (d *Draft) alterColumn(clause *sqlparser.DDL) error {
 		return d.replaceColumn(position, column, nil)
 	}
 	definition := clause.TableSpec.Columns[0]
-	if err := d.redefineColumn(clause, definition); err != nil {
+	if err := d.redefineColumn(before, clause, definition); err != nil {
 		return err
 	}
 	if err := d.addColumnKey(definition); err != nil {
@@ -89,15 +124,27 @@ func (d *Draft) alterColumn(clause *sqlparser.DDL) error {
 	return d.addConstraints(clause.TableSpec.Constraints)
 }
 
-func (d *Draft) redefineColumn(clause *sqlparser.DDL, definition *sqlparser.ColumnDefinition) error {
-	if clause.ColumnAction == sqlparser.AddStr {
-		return d.addColumn(definition, clause.ColumnOrder)
+// originalColumn finds a column by the name that it had before the statement, so that two can swap their names.
+func (d *Draft) originalColumn(before *catalog.Table, name string) (int, error) {
+	if at := before.ColumnNamed(name); at >= 0 {
+		if position := d.ColumnWithID(before.Columns[at].ID); position >= 0 && d.Columns[position].Name == before.Columns[at].Name {
+			return position, nil
+		}
 	}
-	position, err := d.existingColumn(clause.Column.String())
+	return 0, d.unknownColumn(name)
+}
+
+func (d *Draft) redefineColumn(before *catalog.Table, clause *sqlparser.DDL, definition *sqlparser.ColumnDefinition) error {
+	column, err := d.defineColumn(definition)
 	if err != nil {
 		return err
 	}
-	column, err := d.defineColumn(definition)
+	if clause.ColumnAction == sqlparser.AddStr {
+		d.LastColumnID++
+		column.ID = d.LastColumnID
+		return d.placeColumn(column, len(d.Columns), clause.ColumnOrder)
+	}
+	position, err := d.originalColumn(before, clause.Column.String())
 	if err != nil {
 		return err
 	}
@@ -107,7 +154,42 @@ func (d *Draft) redefineColumn(clause *sqlparser.DDL, definition *sqlparser.Colu
 func (d *Draft) replaceColumn(position int, column catalog.Column, order *sqlparser.ColumnOrder) error {
 	column.ID = d.Columns[position].ID
 	d.Columns = slices.Delete(d.Columns, position, position+1)
-	return d.insertColumn(column, position, order)
+	return d.placeColumn(column, position, order)
+}
+
+// widerTexts has the next larger of each TEXT type.
+var widerTexts = map[string]string{"tinytext": "text", "text": "mediumtext", "mediumtext": "longtext"}
+
+// convert gives the table and all of its texts a character set. A TEXT column keeps room for as many characters.
+func (d *Draft) convert(to *sqlparser.AlterCollationSpec) (err error) {
+	if d.Collation, err = Collation(to.CharacterSet, to.Collation, d.Collation); err != nil {
+		return err
+	}
+	if d.Collation == gms.Collation_binary.Name() {
+		return sqlerror.Unsupported("CONVERT TO CHARACTER SET binary; use MODIFY on each column")
+	}
+	characterBytes := func(name string) int64 {
+		collation, _ := gms.ParseCollation("", name, false)
+		return collation.CharacterSet().MaxLength()
+	}
+	for i := range d.Columns {
+		if column := &d.Columns[i]; column.Collation != "" {
+			if wider, ok := widerTexts[column.Type]; ok && characterBytes(d.Collation) > characterBytes(column.Collation) {
+				column.Type = wider
+			}
+			column.Collation = d.Collation
+		}
+	}
+	return nil
+}
+
+func (d *Draft) enforce(constraint *sqlparser.ConstraintDefinition) error {
+	at := d.checkNamed(constraint.Name)
+	if at < 0 {
+		return sqlerror.New(sqlerror.CheckNotFound, "Check constraint '%s' is not found in the table", constraint.Name)
+	}
+	d.Checks[at].Enforced = constraint.Details.(*sqlparser.CheckConstraintDefinition).Enforced
+	return nil
 }
 
 func (d *Draft) dropColumn(name string) error {
@@ -193,32 +275,4 @@ func (d *Draft) dropIndex(name string) error {
 		return cannotDrop(name)
 	}
 	return nil
-}
-
-// NeedsRewrite tells whether the rows stored under one definition have to be copied to be right under the next.
-func NeedsRewrite(before, after *planner.Table) bool {
-	if after.Indexes[0].ID != before.Indexes[0].ID {
-		return true
-	}
-	for position, column := range after.Columns {
-		at := before.ColumnWithID(column.ID)
-		if at < 0 {
-			if !column.Nullable || column.Default != "" || column.Generated != "" {
-				return true
-			}
-			continue
-		}
-		old := before.Columns[at]
-		sameValues := old.Type == column.Type || longerVarchar(before.Codecs[at].Type, after.Codecs[position].Type)
-		if !sameValues || old.Collation != column.Collation || old.Generated != column.Generated ||
-			old.Nullable && !column.Nullable || !old.AutoIncrement && column.AutoIncrement {
-			return true
-		}
-	}
-	return slices.ContainsFunc(after.Checks, func(c catalog.Check) bool { return c.Enforced && !slices.Contains(before.Checks, c) })
-}
-
-func longerVarchar(before, after gms.Type) bool {
-	return before.Type() == sqltypes.VarChar && after.Type() == sqltypes.VarChar &&
-		before.(gms.StringType).Length() <= after.(gms.StringType).Length()
 }

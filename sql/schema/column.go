@@ -2,16 +2,22 @@ package schema
 
 import (
 	"cmp"
+	"context"
+	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/cockroachdb/apd/v3"
 	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/types"
 	"github.com/dolthub/vitess/go/mysql"
 	"github.com/dolthub/vitess/go/sqltypes"
 	"github.com/dolthub/vitess/go/vt/sqlparser"
 
 	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/planner"
 	"github.com/plenumdb/plenum/sql/sqlerror"
 	"github.com/plenumdb/plenum/sql/syntax"
 )
@@ -21,18 +27,21 @@ func (d *Draft) defineColumn(definition *sqlparser.ColumnDefinition) (column cat
 	declared := definition.Type
 	column = catalog.Column{
 		Name: definition.Name.String(), AutoIncrement: bool(declared.Autoincrement),
-		Nullable: !bool(declared.NotNull) && !bool(declared.Autoincrement),
-		Default:  expressionText(declared.Default), OnUpdate: expressionText(declared.OnUpdate),
+		Nullable:  !bool(declared.NotNull) && !bool(declared.Autoincrement),
+		OnUpdate:  expressionText(declared.OnUpdate),
 		Generated: expressionText(declared.GeneratedExpr), Virtual: declared.GeneratedExpr != nil && !bool(declared.Stored),
 	}
 	if declared.Comment != nil {
 		column.Comment = string(declared.Comment.Val)
 	}
+	if strings.EqualFold(declared.Type, "time") && declared.Length != nil && string(declared.Length.Val) < "6" && len(declared.Length.Val) == 1 {
+		// The library has no TIME other than TIME(6).
+		declared.Length = nil
+	}
+	declared.Unsigned = declared.Unsigned || declared.Zerofill
 	switch {
 	case declared.ForeignKeyDef != nil:
 		return column, errForeignKeys
-	case bool(declared.Zerofill):
-		return column, sqlerror.Unsupported("ZEROFILL")
 	case declared.SRID != nil:
 		return column, sqlerror.Unsupported("SRID on a column")
 	case declared.Charset == "" && declared.Collate == "":
@@ -51,31 +60,82 @@ func (d *Draft) defineColumn(definition *sqlparser.ColumnDefinition) (column cat
 	if err != nil {
 		return column, err
 	}
-	switch kind := columnType.Type(); {
-	case kind == sqltypes.Decimal && bool(declared.Unsigned), sqltypes.IsFloat(kind) && bool(declared.Unsigned):
-		return column, sqlerror.Unsupported("UNSIGNED on DECIMAL, FLOAT and DOUBLE; use CHECK (" + column.Name + " >= 0)")
-	case sqltypes.IsFloat(kind) && declared.Scale != nil:
-		return column, sqlerror.Unsupported("FLOAT(M,D) and DOUBLE(M,D); use DECIMAL")
-	case column.AutoIncrement && !sqltypes.IsIntegral(kind):
+	kind := columnType.Type()
+	if column.AutoIncrement && (!sqltypes.IsIntegral(kind) || kind == sqltypes.Year) {
 		return column, sqlerror.New(mysql.ERWrongFieldSpec, "Incorrect column specifier for column '%s': AUTO_INCREMENT needs an integer", column.Name)
-	case column.Default == "null" && !column.Nullable && !column.AutoIncrement:
-		return column, sqlerror.New(mysql.ERInvalidDefault, "Invalid default value for '%s'", column.Name)
-	case column.Default == "null":
-		column.Default = ""
 	}
-	column.Type, column.Collation = typeText(columnType)
-	return column, nil
+	if column.Type, column.Collation = typeText(columnType); isNumeric(columnType) {
+		if column.Type, err = numberText(column.Name, declared, columnType); err != nil {
+			return column, err
+		}
+	}
+	if declared.KeyOpt == primaryKey && !bool(declared.Null) {
+		column.Nullable = false
+	}
+	return column, setDefault(&column, declared.Default)
 }
+
+func isNumeric(columnType gms.Type) bool {
+	return types.IsInteger(columnType) || types.IsFloat(columnType) || types.IsDecimal(columnType)
+}
+
+// setDefault stores a constant as MySQL shows it: as the text of the value that the column would hold.
+func setDefault(column *catalog.Column, value sqlparser.Expr) error {
+	columnType, err := planner.ColumnType(*column)
+	if err != nil {
+		return err
+	}
+	errInvalid := sqlerror.New(mysql.ERInvalidDefault, "Invalid default value for '%s'", column.Name)
+	column.Default = expressionText(value)
+	constant := strings.Trim(column.Default, "'")
+	switch value := value.(type) {
+	case nil:
+		return nil
+	case *sqlparser.NullVal:
+		if column.Default = ""; !column.Nullable && !column.AutoIncrement {
+			return errInvalid
+		}
+		return nil
+	case *sqlparser.FuncExpr:
+		if !strings.HasPrefix(column.Default, currentTimestamp) {
+			column.Default = "(" + column.Default + ")"
+		}
+	case sqlparser.BoolVal:
+		if constant = "0"; value {
+			constant = "1"
+		}
+	}
+	number, _, err := apd.NewFromString(constant)
+	switch isNumber := err == nil && number.Form == apd.Finite; {
+	case column.AutoIncrement:
+		return errInvalid
+	case isNumber && isNumeric(columnType):
+		stored, inRange, err := columnType.Convert(context.Background(), number)
+		if err != nil || inRange != gms.InRange || number.Sign() < 0 && NumberFormOf(*column).Unsigned {
+			return errInvalid
+		}
+		shown, err := columnType.SQL(gms.NewEmptyContext(), nil, stored)
+		column.Default = syntax.QuoteText(shown.ToString())
+		return err
+	case isNumber && types.IsTextOnly(columnType):
+		column.Default = syntax.QuoteText(constant)
+	case isNumber && types.IsBit(columnType) && column.Default[0] != '\'':
+		if bits, err := number.Int64(); err == nil && bits >= 0 {
+			column.Default = fmt.Sprintf("b'%b'", bits)
+		}
+	}
+	return nil
+}
+
+const currentTimestamp = "CURRENT_TIMESTAMP"
+
+var namesOfNow = regexp.MustCompile(`(?i)^(?:current_timestamp|now|localtime|localtimestamp)(?:\(0?\)|(\(\d\)))?$`)
 
 func expressionText(expression sqlparser.Expr) string {
 	if expression == nil {
 		return ""
 	}
-	text := sqlparser.String(expression)
-	if strings.EqualFold(text, "current_timestamp(0)") {
-		return "CURRENT_TIMESTAMP"
-	}
-	return text
+	return namesOfNow.ReplaceAllString(sqlparser.String(expression), currentTimestamp+"$1")
 }
 
 // typeText returns what planner.ColumnType turns back into the type.
@@ -107,14 +167,23 @@ func (d *Draft) addColumn(definition *sqlparser.ColumnDefinition, order *sqlpars
 
 const maxColumns = 4096
 
-// insertColumn puts a column where order says, or else at a position.
-func (d *Draft) insertColumn(column catalog.Column, position int, order *sqlparser.ColumnOrder) (err error) {
+func duplicateColumn(name string) error {
+	return sqlerror.New(mysql.ERDupFieldName, "Duplicate column name '%s'", name)
+}
+
+func (d *Draft) insertColumn(column catalog.Column, position int, order *sqlparser.ColumnOrder) error {
+	if d.ColumnNamed(column.Name) >= 0 {
+		return duplicateColumn(column.Name)
+	}
+	return d.placeColumn(column, position, order)
+}
+
+// placeColumn puts a column where order says, or else at a position.
+func (d *Draft) placeColumn(column catalog.Column, position int, order *sqlparser.ColumnOrder) (err error) {
 	if err := CheckName("column", mysql.ERWrongColumnName, column.Name); err != nil {
 		return err
 	}
 	switch {
-	case d.ColumnNamed(column.Name) >= 0:
-		return sqlerror.New(mysql.ERDupFieldName, "Duplicate column name '%s'", column.Name)
 	case len(d.Columns) == maxColumns:
 		return sqlerror.New(mysql.ERTooManyFields, "Too many columns: the limit is %d", maxColumns)
 	case order != nil && order.First:
@@ -132,9 +201,13 @@ func (d *Draft) insertColumn(column catalog.Column, position int, order *sqlpars
 func (d *Draft) existingColumn(name string) (int, error) {
 	position := d.ColumnNamed(name)
 	if position < 0 {
-		return 0, sqlerror.New(mysql.ERBadFieldError, "Unknown column '%s' in '%s'", name, d.Name)
+		return 0, d.unknownColumn(name)
 	}
 	return position, nil
+}
+
+func (d *Draft) unknownColumn(name string) error {
+	return sqlerror.New(mysql.ERBadFieldError, "Unknown column '%s' in '%s'", name, d.Name)
 }
 
 // addSelected puts the columns of a SELECT after those that are only declared, as MySQL does.
@@ -149,6 +222,9 @@ func (d *Draft) addSelected(selected gms.Schema) error {
 			d.LastColumnID++
 			column = catalog.Column{ID: d.LastColumnID, Name: source.Name, Nullable: source.Nullable || source.Source == ""}
 			column.Type, column.Collation = typeText(storable(source.Type))
+			if source.Default != nil && source.Default.IsLiteral() && source.Default.Resolved() {
+				column.Default = constantText(source.Default)
+			}
 			if source.Source == "" && column.Collation == gms.Collation_Default.Name() {
 				// The library gives its own default to the results of functions.
 				column.Collation = cmp.Or(d.Collation, column.Collation)
@@ -158,11 +234,23 @@ func (d *Draft) addSelected(selected gms.Schema) error {
 			return err
 		}
 	}
-	return nil
+	return d.checkOrder()
+}
+
+// constantText returns the default of a selected column, if that is a number or a text.
+func constantText(value *gms.ColumnDefaultValue) string {
+	literal, ok := value.Expr.(*expression.Literal)
+	if !ok || literal.Value() == nil || !isNumeric(literal.Typ) && !types.IsTextOnly(literal.Typ) {
+		return ""
+	}
+	return syntax.QuoteText(fmt.Sprint(literal.Value()))
 }
 
 // storable returns the type of a column that can hold an expression's values.
 func storable(expression gms.Type) gms.Type {
+	if padded, ok := expression.(interface{ Unpadded() gms.Type }); ok {
+		return padded.Unpadded()
+	}
 	if variable, ok := expression.(gms.SystemVariableType); ok {
 		return variable.UnderlyingType()
 	}

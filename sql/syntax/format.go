@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/dolthub/vitess/go/vt/sqlparser"
+
 	"github.com/plenumdb/plenum/internal/catalog"
 )
 
@@ -14,6 +16,34 @@ var escapes = strings.NewReplacer(`'`, `''`, `\`, `\\`, "\x00", `\0`, "\n", `\n`
 
 // QuoteText writes a string literal.
 func QuoteText(text string) string { return "'" + escapes.Replace(text) + "'" }
+
+// FormatExpression writes a stored expression as MySQL shows it: with names in quotes and each operation in parentheses.
+func FormatExpression(text string) string {
+	tree, _ := sqlparser.Parse("SELECT 1 FROM t WHERE " + text)
+	query, ok := tree.(*sqlparser.Select)
+	if !ok {
+		return text
+	}
+	buffer := sqlparser.NewTrackedBuffer(func(buffer *sqlparser.TrackedBuffer, node sqlparser.SQLNode) {
+		switch n := node.(type) {
+		case *sqlparser.ParenExpr:
+			buffer.Myprintf("%v", n.Expr)
+		case *sqlparser.AliasedExpr:
+			buffer.Myprintf("%v", n.Expr)
+		case *sqlparser.ColName:
+			buffer.WriteString(QuoteName(n.Name.String()))
+		case *sqlparser.BinaryExpr, *sqlparser.ComparisonExpr, *sqlparser.AndExpr, *sqlparser.OrExpr, *sqlparser.XorExpr,
+			*sqlparser.NotExpr, *sqlparser.RangeCond, *sqlparser.IsExpr:
+			buffer.WriteByte('(')
+			n.Format(buffer)
+			buffer.WriteByte(')')
+		default:
+			n.Format(buffer)
+		}
+	})
+	buffer.Myprintf("%v", query.Where.Expr)
+	return buffer.String()
+}
 
 // FormatPartitioning writes a PARTITION BY clause that parses to the same.
 func FormatPartitioning(clause *catalog.Partitioning) string {

@@ -10,7 +10,8 @@ import (
 
 // ProtectLiterals casts the numbers that go-mysql-server would otherwise give a type in which the result is wrong:
 // it takes 200 for unsigned, so that 200 - 250 wraps around, and it rounds 1.499 to the scale of the column that it is
-// compared with. It also lowers the LIMIT that is written to mean "all rows" to one that does not overflow.
+// compared with. It also lowers the LIMIT that is written to mean "all rows" to one that does not overflow, and
+// completes the comparisons with ANY and ALL.
 func ProtectLiterals(tree sqlparser.Statement) {
 	if explain, ok := tree.(*sqlparser.Explain); ok {
 		tree = explain.Statement
@@ -22,6 +23,7 @@ func ProtectLiterals(tree sqlparser.Statement) {
 				n.Left, n.Right = asSigned(n.Left), asSigned(n.Right)
 			}
 		case *sqlparser.ComparisonExpr:
+			quantify(n)
 			n.Left, n.Right = asDecimal(n.Left), asDecimal(n.Right)
 		case *sqlparser.Limit:
 			if n != nil {

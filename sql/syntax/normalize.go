@@ -2,6 +2,7 @@ package syntax
 
 import (
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/plenumdb/plenum/sql/sqlerror"
@@ -38,6 +39,8 @@ type level struct {
 	tokens, inner int
 	// deepest is the depth of the deepest finished element.
 	deepest int
+	// quantifies holds while the subquery of an ANY or ALL is open.
+	quantifies bool
 }
 
 // normalize sets the statement's Text, Normal, Parameters and Locking from the first statement in text, and returns
@@ -113,7 +116,14 @@ func (n *normalizer) inspect(previous, current token) error {
 		n.replace(previous.start, previous.end(), " ")
 	case current.is("(") && previous.is("PARTITION"):
 		n.statement.partitionLists++
+	case touching && previous.is(":") && current.is("="):
+		n.statement.assigns = true
 	case current.kind != word:
+	case (previous.is("=") || previous.is("<") || previous.is(">")) && (current.is("ANY") || current.is("SOME") || current.is("ALL")):
+		n.readQuantifier(current)
+	case isPriority(previous, current):
+		// These matter only to engines that lock whole tables.
+		n.replace(current.start, current.end(), " ")
 	case n.sinceNames == 2 && current.is("COLLATE"):
 		// The parser drops this clause.
 		n.replace(current.start, current.end(), ", collation_connection =")
@@ -129,6 +139,15 @@ func (n *normalizer) inspect(previous, current token) error {
 	return nil
 }
 
+func isPriority(previous, current token) bool {
+	switch len(current.text) {
+	case len("LOW_PRIORITY"), len("HIGH_PRIORITY"), len("DELAYED"):
+		return (current.is("LOW_PRIORITY") || current.is("HIGH_PRIORITY") || current.is("DELAYED")) &&
+			slices.ContainsFunc([]string{"INSERT", "REPLACE", "UPDATE", "DELETE", "SELECT"}, previous.is)
+	}
+	return false
+}
+
 func (n *normalizer) measure(current token) error {
 	top := &n.levels[len(n.levels)-1]
 	switch {
@@ -141,6 +160,10 @@ func (n *normalizer) measure(current token) error {
 		n.levels = n.levels[:len(n.levels)-1]
 		top = &n.levels[len(n.levels)-1]
 		top.tokens, top.inner = top.tokens+1, max(top.inner, depth)
+		if top.quantifies {
+			top.quantifies = false
+			n.replace(current.end(), current.end(), ")")
+		}
 	default:
 		top.tokens++
 		if current.is("UNION") || current.is("INTERSECT") || current.is("EXCEPT") {

@@ -8,7 +8,6 @@ package syntax
 import (
 	"context"
 	"errors"
-	"slices"
 	"strings"
 
 	"github.com/dolthub/vitess/go/mysql"
@@ -47,6 +46,8 @@ type Statement struct {
 	partitionLists int
 	// hasNumbers holds if ProtectLiterals may find something to do.
 	hasNumbers bool
+	// assigns holds if the statement has the operator :=.
+	assigns bool
 }
 
 // Selection limits a table to some of its partitions.
@@ -83,20 +84,25 @@ func Parse(text string, options sqlparser.ParserOptions) (statement *Statement, 
 			return nil, "", err
 		}
 	}
-	hints := 0
+	var altered *alteration
 	if alter := *start; alter.accept("ALTER", "TABLE") {
-		if hints, err = inspectAlter(&alter); err != nil {
+		if altered, statement.Normal, err = readAlteration(&alter); err != nil {
 			return nil, "", err
 		}
 	}
 	if statement.Tree, err = sqlparser.ParseWithOptions(context.Background(), statement.Normal, options); err != nil {
+		if statement.assigns {
+			return nil, "", sqlerror.Unsupported(":= inside an expression; use SET, SELECT ... INTO or a window function")
+		}
 		return nil, "", syntaxError("%s", strings.TrimPrefix(rootCause(err).Error(), "syntax error "))
 	}
-	if alter, ok := statement.Tree.(*sqlparser.AlterTable); ok && start.token.is("ALTER") {
-		return statement, rest, dropHints(alter, hints)
+	if alter, ok := statement.Tree.(*sqlparser.AlterTable); ok && altered != nil {
+		return statement, rest, altered.amend(alter)
 	}
-	if _, definition := statement.Tree.(*sqlparser.DDL); !definition && statement.hasNumbers {
+	if definition, ok := statement.Tree.(*sqlparser.DDL); !ok && statement.hasNumbers {
 		ProtectLiterals(statement.Tree)
+	} else if ok && definition.ViewSpec != nil {
+		ProtectLiterals(definition.ViewSpec.ViewExpr)
 	}
 	return statement, rest, statement.findSelections()
 }
@@ -111,41 +117,6 @@ func rootCause(err error) error {
 
 func syntaxError(format string, arguments ...any) error {
 	return sqlerror.New(mysql.ERParseError, "You have an error in your SQL syntax: "+format, arguments...)
-}
-
-// inspectAlter refuses the clauses of ALTER TABLE that the parser drops or confuses with others, and counts those
-// that only say how to do the work.
-func inspectAlter(r *reader) (hints int, err error) {
-	for r.advance(); r.accept("."); {
-		r.advance()
-	}
-	for first := true; !r.done(); r.skip() {
-		switch t := r.token; {
-		case t.is("PARTITION") || t.is("PARTITIONING"):
-			return 0, sqlerror.Unsupported("changing the partitions of a table")
-		case first && (t.is("ENGINE") || t.is("ENGINE_ATTRIBUTE")):
-			return 0, sqlerror.Unsupported("changing the ENGINE or ENGINE_ATTRIBUTE of a table")
-		case first && t.is("CONVERT"):
-			return 0, sqlerror.Unsupported("CONVERT TO CHARACTER SET; use MODIFY on each column")
-		case first && (t.is("ALGORITHM") || t.is("LOCK") || t.is("FORCE")):
-			hints++
-		}
-		first = r.token.is(",")
-	}
-	return hints, nil
-}
-
-// dropHints removes the clauses of which the parser has kept nothing, provided that all of them were hints.
-func dropHints(alter *sqlparser.AlterTable, hints int) error {
-	before := len(alter.Statements)
-	alter.Statements = slices.DeleteFunc(alter.Statements, func(c *sqlparser.DDL) bool {
-		return c.Action == sqlparser.AlterStr && c.ColumnAction == "" && c.ConstraintAction == "" && c.IndexSpec == nil &&
-			c.AutoIncSpec == nil && c.DefaultSpec == nil && c.AlterCollationSpec == nil && c.AlterCommentSpec == nil
-	})
-	if before-len(alter.Statements) > hints {
-		return sqlerror.Unsupported("this clause of ALTER TABLE")
-	}
-	return nil
 }
 
 func (s *Statement) findSelections() error {

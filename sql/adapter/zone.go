@@ -1,0 +1,135 @@
+package adapter
+
+import (
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/types"
+	"github.com/dolthub/vitess/go/sqltypes"
+
+	"github.com/plenumdb/plenum/planner"
+)
+
+// A zone converts TIMESTAMP columns between the system's time zone, in which they are stored, and a session's. The
+// library takes every time for a reading of a wall clock, and keeps it as if that were in UTC.
+type zone struct{ session *time.Location }
+
+// locations holds the zones that sessions have named, by their names.
+var locations sync.Map
+
+// ConvertsTime tells whether the session sees other values in TIMESTAMP columns than are stored.
+func ConvertsTime(ctx *gms.Context) bool { return zoneOf(ctx).session != nil }
+
+func zoneOf(ctx *gms.Context) zone {
+	value, _ := ctx.GetSessionVariable(ctx, "time_zone")
+	name, _ := value.(string)
+	if strings.EqualFold(name, "SYSTEM") {
+		return zone{}
+	}
+	if known, ok := locations.Load(name); ok {
+		return known.(zone)
+	}
+	// SET has refused the names that are neither.
+	location, _ := time.LoadLocation(name)
+	if offset, err := gms.MySQLOffsetToDuration(name); err == nil {
+		location = time.FixedZone(name, int(offset.Seconds()))
+	}
+	if location != nil && alwaysUTC(location) && alwaysUTC(time.Local) {
+		location = nil
+	}
+	locations.Store(name, zone{location})
+	return zone{location}
+}
+
+func alwaysUTC(location *time.Location) bool {
+	epoch := time.Unix(0, 0).In(location)
+	_, offset := epoch.Zone()
+	_, end := epoch.ZoneBounds()
+	return offset == 0 && end.IsZero()
+}
+
+func isTimestamp(columnType gms.Type) bool { return columnType.Type() == sqltypes.Timestamp }
+
+// zoneFor is the session's zone if the table has a column that it converts.
+func zoneFor(ctx *gms.Context, d *definition) zone {
+	if !slices.ContainsFunc(d.schema, func(column *gms.Column) bool { return isTimestamp(column.Type) }) {
+		return zone{}
+	}
+	return zoneOf(ctx)
+}
+
+// shownName names the location of a value that shown has made. It has no offset, and its name goes on with the
+// stored value: where clocks go back two of those look the same, and a row's index entries must be found again.
+const shownName = "stored "
+
+func reading(moment time.Time, in *time.Location) time.Time {
+	_, offset := moment.In(in).Zone()
+	return moment.UTC().Add(time.Duration(offset) * time.Second)
+}
+
+func momentOf(wall time.Time, in *time.Location) time.Time {
+	return time.Date(wall.Year(), wall.Month(), wall.Day(), wall.Hour(), wall.Minute(), wall.Second(), wall.Nanosecond(), in)
+}
+
+func (z zone) shown(stored time.Time) time.Time {
+	wall := reading(momentOf(stored, time.Local), z.session)
+	if !z.stored(wall).Equal(stored) {
+		return wall.In(time.FixedZone(shownName+stored.Format(time.RFC3339Nano), 0))
+	}
+	return wall
+}
+
+func (z zone) stored(shown time.Time) time.Time {
+	if text, marked := strings.CutPrefix(shown.Location().String(), shownName); marked {
+		// A time that was computed from this one has kept the location.
+		if exact, err := time.Parse(time.RFC3339Nano, text); err == nil && reading(momentOf(exact, time.Local), z.session).Equal(shown) {
+			return exact
+		}
+	}
+	return reading(momentOf(shown, z.session), time.Local)
+}
+
+// convert returns a whole row with its TIMESTAMP values converted, and leaves the given one as it is.
+func (z zone) convert(d *definition, row gms.Row, to func(time.Time) time.Time) gms.Row {
+	if z.session == nil || row == nil {
+		return row
+	}
+	row = slices.Clone(row)
+	for position, column := range d.Codecs {
+		if value, ok := row[position].(time.Time); ok && isTimestamp(column.Type) && !value.Equal(types.ZeroTime) {
+			row[position] = to(value)
+		}
+	}
+	return row
+}
+
+// compare is definition.Compare for a value as the session sees it.
+func (d *definition) compare(ctx *gms.Context, column int, comparison planner.Comparison, value any) planner.Condition {
+	var z zone
+	if value != nil && isTimestamp(d.Codecs[column].Type) {
+		z = zoneOf(ctx)
+	}
+	if z.session == nil {
+		return d.Compare(column, comparison, value)
+	}
+	converted, _, err := types.DatetimeMaxPrecision.Convert(ctx, value)
+	wall, ok := converted.(time.Time)
+	if _, isText := value.(string); err != nil || !ok || !isText && converted != value || wall.Year() < 1970 {
+		return planner.Condition{}
+	}
+	// Near a change of the clocks either offset may be the one that counts.
+	const day = 24 * time.Hour
+	candidates := []time.Time{z.stored(wall.Add(-day)).Add(day), z.stored(wall), z.stored(wall.Add(day)).Add(-day)}
+	from := d.Compare(column, planner.GreaterOrEqual, slices.MinFunc(candidates, time.Time.Compare))
+	to := d.Compare(column, planner.LessOrEqual, slices.MaxFunc(candidates, time.Time.Compare))
+	switch comparison {
+	case planner.Equal:
+		return planner.And(from, to)
+	case planner.Less, planner.LessOrEqual:
+		return to
+	}
+	return from
+}
