@@ -1,0 +1,63 @@
+package txn
+
+import (
+	"context"
+
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/internal/metrics"
+	"github.com/plenumdb/plenum/internal/transport"
+)
+
+// This file holds what the console and the metrics ask of a site.
+
+// Activity returns the counts of every site that answers.
+func (s *Site) Activity(ctx context.Context) map[id.Site]*message.Activity {
+	return transport.Activity.CallAll(ctx, s.node, &message.Nothing{})
+}
+
+func (s *Site) tellActivity(context.Context, id.Site, *message.Nothing) (*message.Activity, error) {
+	totals := s.Metrics().Totals()
+	activity := &message.Activity{Commits: totals.Commits, Aborts: totals.Aborts, Statements: totals.Statements, Cuts: s.node.Cuts()}
+	for _, c := range s.traces.Commits() {
+		activity.Traced = append(activity.Traced, &message.TracedCommit{
+			Txn: uint64(c.Txn), User: c.User, Protocol: c.Protocol, Outcome: c.Outcome, EndedAt: c.At.UnixNano(),
+		})
+	}
+	return activity, nil
+}
+
+// State describes this site without asking another.
+func (s *Site) State() metrics.State {
+	status := new(message.Status)
+	s.participants.Describe(&message.StatusRequest{Waits: true, Doubts: true}, status)
+	state := metrics.State{
+		Waiting: len(status.Waits), InDoubt: len(status.Doubts), PhantomCycles: s.detector.Phantoms(),
+		Groups: s.groups.Progress(), Storage: s.config.Store.Usage(),
+	}
+	for _, tx := range s.ledger.all() {
+		if tx.status() != nil {
+			state.Transactions++
+		}
+	}
+	for _, site := range s.Sites() {
+		if state.Sites++; s.node.Up(site) {
+			state.SitesUp++
+		}
+	}
+	return state
+}
+
+// SetLink cuts or heals one link. Unlike Cut it asks no more than that the nodes at its ends take faults, as those
+// of the demo do. An end that is dead is passed over.
+func (s *Site) SetLink(ctx context.Context, a, b id.Site, cut bool) error {
+	for _, end := range []id.Site{a, b} {
+		for _, fault := range []*message.LinkFault{cutFrom(a, b), cutFrom(b, a)} {
+			fault.Cut = cut
+			if err := s.sendFault(ctx, end, fault); err != nil && message.CauseOf(err) != message.Cause_UNREACHABLE {
+				return err
+			}
+		}
+	}
+	return nil
+}
