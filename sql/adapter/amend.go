@@ -1,8 +1,10 @@
 package adapter
 
 import (
+	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/expression"
@@ -83,6 +85,7 @@ func (p *Plan) amendBound(ctx *gms.Context) (err error) {
 					widenDecimal(ctx, operand)
 				}
 				matchParameter(ctx, sides[0], e.Children()[1])
+				amendComparison(ctx, e, sides)
 			}
 		})
 		return err == nil
@@ -95,6 +98,36 @@ func mentionsColumn(ctx *gms.Context, root gms.Expression) bool {
 		_, is := e.(*expression.GetField)
 		return is
 	})
+}
+
+// amendComparison has an ENUM ordered against a text by its words, and a date compared with a number such as 20200101
+// as with that day.
+func amendComparison(ctx *gms.Context, comparison gms.Expression, sides []*gms.Expression) {
+	_, equals := comparison.(*expression.Equals)
+	_, same := comparison.(*expression.NullSafeEquals)
+	if between, ok := comparison.(*expression.Between); ok {
+		sides = append(sides, &between.Lower, &between.Upper)
+	}
+	some := func(is func(gms.Type) bool) bool {
+		return slices.ContainsFunc(sides, func(side *gms.Expression) bool { return is((*side).Type(ctx)) })
+	}
+	for _, side := range sides {
+		switch e := (*side).(type) {
+		case *expression.GetField:
+			if listed, ok := e.Type(ctx).(gms.EnumType); ok && !equals && !same && some(types.IsTextOnly) && listed.CharacterSet() == ctx.GetCharacterSet() {
+				*side = expression.NewCollatedExpression(expression.NewConvert(e, expression.ConvertToChar), listed.Collation())
+			}
+		case *expression.Literal:
+			if types.IsInteger(e.Typ) && some(types.IsTime) {
+				digits := fmt.Sprint(e.Value())
+				for _, layout := range []string{"20060102", "20060102150405"} {
+					if moment, err := time.Parse(layout, digits); err == nil {
+						*side = expression.NewLiteral(moment, types.Datetime)
+					}
+				}
+			}
+		}
+	}
 }
 
 // collateList gives the texts of an IN list the type of what is looked for, since the library compares texts of

@@ -34,7 +34,7 @@ func extendColumns(shared *information_schema.ColumnsTable) gms.Table {
 		return amendRows(ctx, rows, func(row gms.Row) {
 			stored := sessionOf(ctx).plan.catalog.Tables[catalog.TableKey(fmt.Sprint(row[at("table_schema")]), fmt.Sprint(row[at("table_name")]))]
 			if column, found := columnNamed(stored, row[at("column_name")]); found {
-				row[at("column_type")], row[at("extra")], row[at("column_default")] = column.Type, extraOf(column), defaultOf(column)
+				row[at("column_type")], row[at("extra")], row[at("column_default")] = column.Type, extraOf(column), defaultOf(column.Default)
 				row[at("generation_expression")] = column.Generated
 			}
 		})
@@ -67,18 +67,18 @@ func extraOf(column catalog.Column) string {
 	return strings.Join(words, " ")
 }
 
-// defaultOf returns a text without its quotes, and an expression without its parentheses.
-func defaultOf(column catalog.Column) any {
-	switch text := column.Default; {
+// defaultOf returns a text without its quotes, and an expression as MySQL shows it.
+func defaultOf(text string) any {
+	switch {
 	case text == "":
 		return nil
 	case text[0] == '\'':
 		_, unquoted := sqlparser.NewStringTokenizer(text).Scan()
 		return string(unquoted)
 	case text[0] == '(':
-		return text[1 : len(text)-1]
+		return syntax.FormatExpression(text)
 	}
-	return column.Default
+	return text
 }
 
 var collationSuffix = regexp.MustCompile(`( CHARACTER SET \w+)?( COLLATE \w+)?$`)
@@ -104,8 +104,10 @@ func showColumns(ctx *gms.Context, show *plan.ShowColumns, row gms.Row) (gms.Row
 		row[at("type")] = collationSuffix.ReplaceAllString(fmt.Sprint(row[at("type")]), "")
 		if column, found := columnNamed(stored, row[0]); found {
 			if row[at("type")], row[at("extra")] = column.Type, extraOf(column); !strings.HasPrefix(column.Default, "(") {
-				row[at("default")] = defaultOf(column)
+				row[at("default")] = defaultOf(column.Default)
 			}
+		} else if text, _ := row[at("default")].(string); strings.HasPrefix(text, "'") {
+			row[at("default")] = defaultOf(text)
 		}
 	})
 }

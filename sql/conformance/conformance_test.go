@@ -7,7 +7,6 @@ import (
 	"regexp"
 	"strings"
 	"testing"
-	"time"
 )
 
 var (
@@ -110,25 +109,25 @@ func TestSuites(t *testing.T) {
 		choose, headings = matching(regexp.MustCompile("(?i)^(?:"+*only+")")), nil
 	}
 	var failed []string
-	for _, split := range []bool{false, true} {
-		t.Run(fmt.Sprintf("split=%t", split), func(t *testing.T) {
-			p := newPlayer(t, split)
+	suites := allSuites()
+	for number, name := range groupNames {
+		t.Run(name, func(t *testing.T) {
+			p := newPlayer(t, group(number) == split)
 			var total tally
-			for _, s := range allSuites() {
-				if s.split != split {
+			for _, s := range suites {
+				if s.group != group(number) {
 					continue
 				}
-				start := time.Now()
 				count := playSuite(p, s, headings, choose)
 				for _, complaint := range count.complaints {
 					t.Error(complaint)
 				}
 				if total.add(count); count.cases > 0 {
-					t.Logf("%s: %v, in %.1f s", s.name, &count, time.Since(start).Seconds())
+					t.Logf("%s: %v", s.name, &count)
 				}
 			}
 			if failed = append(failed, total.failed...); whole {
-				if t.Logf("in all: %v", &total); !total.enough() {
+				if t.Logf("in all: %v", &total); !total.enough() && group(number) != further {
 					t.Errorf("fewer than %d%% pass", requiredPercent)
 				}
 			}

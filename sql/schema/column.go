@@ -10,7 +10,6 @@ import (
 
 	"github.com/cockroachdb/apd/v3"
 	gms "github.com/dolthub/go-mysql-server/sql"
-	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/types"
 	"github.com/dolthub/vitess/go/mysql"
 	"github.com/dolthub/vitess/go/sqltypes"
@@ -222,8 +221,8 @@ func (d *Draft) addSelected(selected gms.Schema) error {
 			d.LastColumnID++
 			column = catalog.Column{ID: d.LastColumnID, Name: source.Name, Nullable: source.Nullable || source.Source == ""}
 			column.Type, column.Collation = typeText(storable(source.Type))
-			if source.Default != nil && source.Default.IsLiteral() && source.Default.Resolved() {
-				column.Default = constantText(source.Default)
+			if err := inheritDefault(&column, source.Default); err != nil {
+				return err
 			}
 			if source.Source == "" && column.Collation == gms.Collation_Default.Name() {
 				// The library gives its own default to the results of functions.
@@ -237,13 +236,23 @@ func (d *Draft) addSelected(selected gms.Schema) error {
 	return d.checkOrder()
 }
 
-// constantText returns the default of a selected column, if that is a number or a text.
-func constantText(value *gms.ColumnDefaultValue) string {
-	literal, ok := value.Expr.(*expression.Literal)
-	if !ok || literal.Value() == nil || !isNumeric(literal.Typ) && !types.IsTextOnly(literal.Typ) {
-		return ""
+// inheritDefault gives a column the default of the one that it is selected from, unless that needs other columns.
+func inheritDefault(column *catalog.Column, from *gms.ColumnDefaultValue) error {
+	if from == nil || columnsIn(from.String()) != nil {
+		return nil
 	}
-	return syntax.QuoteText(fmt.Sprint(literal.Value()))
+	tree, _ := sqlparser.Parse("ALTER TABLE t ALTER c SET DEFAULT " + from.String())
+	if tree == nil {
+		return nil
+	}
+	value := tree.(*sqlparser.AlterTable).Statements[0].DefaultSpec.Value
+	if group, ok := value.(*sqlparser.ParenExpr); ok && !strings.HasSuffix(column.Type, "text") && !strings.HasSuffix(column.Type, "blob") && column.Type != "json" {
+		// The library has put a constant in parentheses.
+		if constant, ok := group.Expr.(*sqlparser.SQLVal); ok {
+			value = constant
+		}
+	}
+	return setDefault(column, value)
 }
 
 // storable returns the type of a column that can hold an expression's values.
