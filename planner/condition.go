@@ -50,6 +50,11 @@ func (c Comparison) Mirrored() Comparison {
 	return [...]Comparison{Equal, Greater, GreaterOrEqual, Less, LessOrEqual}[c]
 }
 
+// Holds tells whether the comparison holds between two values of which the first is less, equal or greater as sign is.
+func (c Comparison) Holds(sign int) bool {
+	return [...]bool{sign == 0, sign < 0, sign <= 0, sign > 0, sign >= 0}[c]
+}
+
 var (
 	nullKey  = []byte{codec.NullMark}
 	valueKey = []byte{codec.ValueMark}

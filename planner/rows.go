@@ -50,6 +50,23 @@ func (p *Plan) Open(tx *txn.Tx, access txn.Access) *Rows {
 
 // Next returns the next row, or io.EOF.
 func (r *Rows) Next(ctx context.Context) (sql.Row, error) {
+	encoded, err := r.next(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return r.decode(encoded)
+}
+
+// NextFields is Next without the decoding. Fields must have an element for each of the table's Codecs.
+func (r *Rows) NextFields(ctx context.Context, fields []codec.Field) error {
+	encoded, err := r.next(ctx)
+	if err != nil {
+		return err
+	}
+	return r.unreadable(r.plan.Table.row.Split(encoded, fields))
+}
+
+func (r *Rows) next(ctx context.Context) ([]byte, error) {
 	if !r.started {
 		r.started = true
 		if err := r.start(ctx); err != nil {
@@ -61,7 +78,7 @@ func (r *Rows) Next(ctx context.Context) (sql.Row, error) {
 		if err != nil {
 			return nil, err
 		}
-		return r.decode(cursor.Value())
+		return cursor.Value(), nil
 	}
 	if len(r.fetched) == 0 {
 		if err := r.fetch(ctx); err != nil {
@@ -70,15 +87,19 @@ func (r *Rows) Next(ctx context.Context) (sql.Row, error) {
 	}
 	next := r.fetched[0]
 	r.fetched = r.fetched[1:]
-	return r.decode(next)
+	return next, nil
 }
 
 func (r *Rows) decode(encoded []byte) (sql.Row, error) {
 	row, err := r.plan.Table.row.Decode(encoded, r.plan.query.Columns)
+	return row, r.unreadable(err)
+}
+
+func (r *Rows) unreadable(err error) error {
 	if err != nil {
-		return nil, fmt.Errorf("a row of table %s: %w", r.plan.Table.Name, err)
+		return fmt.Errorf("a row of table %s: %w", r.plan.Table.Name, err)
 	}
-	return row, nil
+	return nil
 }
 
 func (r *Rows) start(ctx context.Context) error {

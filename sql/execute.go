@@ -32,7 +32,7 @@ func (s *session) execute(ctx *gms.Context, st *statement, arguments []adapter.A
 			return err
 		}
 	}
-	if len(arguments) != st.Parameters {
+	if len(arguments) != st.Parameters && !st.template {
 		return sqlerror.New(mysql.ERWrongArguments, "Incorrect arguments: the statement has %d parameters, and %d values were given",
 			st.Parameters, len(arguments))
 	}

@@ -113,6 +113,9 @@ func (h handler) query(wire *mysql.Conn, text string, several bool, send mysql.R
 	defer h.count(text, time.Now())
 	out := &result{connection: connectionOf(wire), send: func(part *sqltypes.Result) error { return send(part, rest != "") }}
 	err = h.command(wire, text, func(ctx *gms.Context, s *session) (err error) {
+		if handled, err := s.executeTemplate(ctx, text, out); handled {
+			return err
+		}
 		var parsed *syntax.Statement
 		if parsed, rest, err = syntax.Parse(text, s.settings.parser); err == nil && rest != "" && !several {
 			err = errSeveralStatements

@@ -14,6 +14,7 @@ import (
 	querypb "github.com/dolthub/vitess/go/vt/proto/query"
 	"github.com/dolthub/vitess/go/vt/sqlparser"
 
+	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/sql/adapter"
 	"github.com/plenumdb/plenum/sql/sqlerror"
 	"github.com/plenumdb/plenum/sql/syntax"
@@ -26,6 +27,11 @@ type statement struct {
 	// plan is nil unless the last execution has left one that can run again. Then fields may describe its columns.
 	plan   *adapter.Plan
 	fields []*querypb.Field
+
+	// template holds for a statement that stands for all texts which differ from it only in their values.
+	// indirectUnder is a catalog under which it is of no use.
+	template      bool
+	indirectUnder *catalog.Catalog
 }
 
 func (st *statement) fieldsOf(ctx *gms.Context, plan *adapter.Plan) []*querypb.Field {
@@ -58,20 +64,26 @@ func (s *session) parsePrepared(text string) (*statement, error) {
 	}
 	st := &statement{Statement: parsed, prepared: true}
 	if len(text) <= maxPreparedText {
-		for evicted := range s.prepared {
-			if len(s.prepared) < maxPrepared {
-				break
-			}
-			delete(s.prepared, evicted)
-		}
-		s.prepared[text] = st
+		keep(s.prepared, text, st)
 	}
 	return st, nil
+}
+
+// keep adds a statement to those that a session keeps, and drops any other if there are too many.
+func keep(kept map[string]*statement, text string, st *statement) {
+	for evicted := range kept {
+		if len(kept) < maxPrepared {
+			break
+		}
+		delete(kept, evicted)
+	}
+	kept[text] = st
 }
 
 // forgetPlans follows a change of anything that parsing or compiling depends on, other than the catalog.
 func (s *session) forgetPlans() {
 	clear(s.prepared)
+	clear(s.templates)
 	for _, st := range s.named {
 		st.plan, st.fields = nil, nil
 	}

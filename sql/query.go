@@ -54,10 +54,17 @@ func lacksLimit(tree sqlparser.Statement) bool {
 }
 
 // compile returns the statement's plan from last time if that still fits.
-func (s *session) compile(ctx *gms.Context, st *statement, arguments []adapter.Argument) (plan *adapter.Plan, err error) {
-	if st.plan != nil && st.plan.Fits(s.site.Catalog(), arguments) {
+func (s *session) compile(ctx *gms.Context, st *statement, arguments []adapter.Argument) (*adapter.Plan, error) {
+	switch {
+	case st.template:
+		return s.compileTemplate(ctx, st, arguments)
+	case st.plan != nil && st.plan.Fits(s.site.Catalog(), arguments):
 		return st.plan, nil
 	}
+	return s.compileAnew(ctx, st, arguments)
+}
+
+func (s *session) compileAnew(ctx *gms.Context, st *statement, arguments []adapter.Argument) (plan *adapter.Plan, err error) {
 	st.plan, st.fields = nil, nil
 	err = s.underFreshCatalog(ctx, func() (err error) {
 		plan, err = s.server.engine.Compile(ctx, adapter.Request{

@@ -50,6 +50,9 @@ func (r *result) start(columns gms.Schema, fields []*querypb.Field) {
 }
 
 func (r *result) collect(ctx *gms.Context, plan *adapter.Plan, environment adapter.Environment) (err error) {
+	if !r.keepsRow && sendsUTF8(ctx) {
+		environment.Output = r
+	}
 	r.outcome, err = plan.Run(ctx, environment, func(row gms.Row) error { return r.add(ctx, row) })
 	return err
 }
@@ -59,19 +62,36 @@ func (r *result) add(ctx *gms.Context, row gms.Row) error {
 		r.kept = row
 		return nil
 	}
-	if r.room--; r.room < 0 {
-		return nil
-	}
 	values := make([]sqltypes.Value, len(r.columns))
-	for i, column := range r.columns {
+	for i := range values {
 		if row[i] == nil {
 			continue
 		}
 		var err error
-		if values[i], err = format(ctx, column.Type, row[i]); err != nil {
+		if values[i], err = r.Format(ctx, i, row[i]); err != nil {
 			return err
 		}
-		r.size += values[i].Len()
+	}
+	return r.Add(values)
+}
+
+func sendsUTF8(ctx *gms.Context) bool {
+	results := ctx.GetCharacterSetResults()
+	return results == gms.CharacterSet_utf8mb4 || results == gms.CharacterSet_Unspecified
+}
+
+// Format writes a value of the column at a position.
+func (r *result) Format(ctx *gms.Context, column int, value any) (sqltypes.Value, error) {
+	return format(ctx, r.columns[column].Type, value)
+}
+
+// Add takes a row that is ready to be sent.
+func (r *result) Add(values []sqltypes.Value) error {
+	if r.room--; r.room < 0 {
+		return nil
+	}
+	for _, value := range values {
+		r.size += value.Len()
 	}
 	r.rows = append(r.rows, values)
 	if r.size += (len(values) + 1) * valueBytes; r.size < partBytes || r.size < heldBytes && !r.sent {

@@ -34,6 +34,8 @@ type session struct {
 
 	// prepared holds the statements of the binary protocol by their text, and named those of PREPARE by their name.
 	prepared, named map[string]*statement
+	// templates holds those that came as text by their template, or nil for one that is of no use.
+	templates map[string]*statement
 
 	// traced is the last transaction that committed under plenum_trace, and trace its events once they have been fetched.
 	traced id.Txn
@@ -44,6 +46,7 @@ var _ system.Session = (*session)(nil)
 
 func newSession(server *Server, c *connection) *session {
 	s := &session{server: server, site: server.site, connection: c, prepared: map[string]*statement{}, named: map[string]*statement{}}
+	s.templates = map[string]*statement{}
 	client := gms.Client{User: rootUser, Address: "localhost", Capabilities: c.wire.Capabilities}
 	s.BaseSession = gms.NewBaseSessionWithClientServer(server.listener.Addr().String(), client, c.wire.ConnectionID)
 	// Some of information_schema shows only what the session has privileges for.

@@ -12,6 +12,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/analyzer"
@@ -29,6 +30,8 @@ type Engine struct {
 	analyzer *analyzer.Analyzer
 	// system is the plenum database.
 	system gms.Database
+
+	directRuns atomic.Uint64
 
 	mutex sync.RWMutex
 	// definitions is guarded by mutex.

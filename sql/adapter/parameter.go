@@ -9,14 +9,12 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/types"
 	"github.com/dolthub/vitess/go/vt/sqlparser"
 
+	"github.com/plenumdb/plenum/sql/direct"
 	"github.com/plenumdb/plenum/sql/syntax"
 )
 
 // Argument is the value of a statement's parameter.
-type Argument struct {
-	Value any
-	Type  gms.Type
-}
+type Argument = direct.Argument
 
 // bindings returns what stands for each "?": its value or, in a reusable plan, a parameter.
 func (p *Plan) bindings(arguments []Argument) map[string]gms.Expression {

@@ -12,6 +12,7 @@ import (
 	"github.com/dolthub/vitess/go/vt/sqlparser"
 
 	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/sql/direct"
 	"github.com/plenumdb/plenum/sql/sqlerror"
 	"github.com/plenumdb/plenum/sql/syntax"
 )
@@ -45,6 +46,8 @@ type Plan struct {
 	// parameters are the types that a reusable plan was compiled for.
 	parameters []gms.Type
 	reusable   bool
+	// direct, if not nil, runs in place of node for the arguments that it takes.
+	direct direct.Plan
 }
 
 // Request is a statement to compile.
@@ -96,6 +99,7 @@ func (e *Engine) Compile(ctx *gms.Context, request Request) (*Plan, error) {
 	// What is not a table, such as a view or a system table, may hold state from one run to the next.
 	p.reusable = p.reusable && p.views == 0 && len(p.tables) == 1
 	p.Columns = resultColumns(ctx, p.node)
+	p.compileDirect(request.Statement)
 	return p, nil
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/rowexec"
 	"github.com/dolthub/go-mysql-server/sql/types"
 
+	"github.com/plenumdb/plenum/sql/direct"
 	"github.com/plenumdb/plenum/txn"
 )
 
@@ -19,6 +20,8 @@ type Environment struct {
 	Tx        *txn.Tx
 	View      View
 	Arguments []Argument
+	// Output, if not nil, may get the rows as they are to be sent, in place of emit. It takes texts in UTF-8.
+	Output direct.Output
 	// KeepZero stores a 0 in an AUTO_INCREMENT column as it is, for a copy of existing rows.
 	KeepZero bool
 }
@@ -66,6 +69,9 @@ func (p *Plan) Run(ctx *gms.Context, environment Environment, emit func(gms.Row)
 }
 
 func (r *run) execute(ctx *gms.Context, emit func(gms.Row) error) (outcome Outcome, err error) {
+	if r.Output != nil && r.plan.Direct(r.Arguments) {
+		return r.executeDirect(ctx)
+	}
 	last := ctx.GetLastQueryInfo()
 	insertID := last.LastInsertId.Load()
 	rows, err := r.open(ctx)

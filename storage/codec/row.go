@@ -111,32 +111,55 @@ func (c *Column) appendField(out []byte, value any) ([]byte, error) {
 // the positions where it is false are left NULL.
 func (r *Row) Decode(data []byte, wanted []bool) (sql.Row, error) {
 	row := make(sql.Row, len(r.columns))
+	err := r.eachField(data, func(position int, field Field) (err error) {
+		if wanted == nil || wanted[position] {
+			row[position], err = r.columns[position].Value(field)
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return row, nil
+}
+
+// Split sets fields, which has an element for each column, to those of the row that Append wrote. They point into data.
+func (r *Row) Split(data []byte, fields []Field) error {
+	clear(fields)
+	return r.eachField(data, func(position int, field Field) error {
+		fields[position] = field
+		return nil
+	})
+}
+
+// eachField visits the fields of the row's columns that are not NULL.
+func (r *Row) eachField(data []byte, visit func(position int, field Field) error) error {
 	for position := 0; len(data) > 0; position++ {
 		tag, tagLength := binary.Uvarint(data)
 		if tagLength <= 0 {
-			return nil, ErrCorrupt
+			return ErrCorrupt
 		}
-		id, shape := tag>>shapeBits, tag&(1<<shapeBits-1)
-		number, body, rest, ok := cutField(data[tagLength:], shape)
-		if !ok {
-			return nil, ErrCorrupt
+		id, field, ok := tag>>shapeBits, Field{shape: tag & (1<<shapeBits - 1)}, false
+		if field.number, field.body, data, ok = cutField(data[tagLength:], field.shape); !ok {
+			return ErrCorrupt
 		}
-		data = rest
 		// Fields come in the columns' order unless the table has changed since.
 		if position >= len(r.columns) || uint64(r.columns[position].ID) != id {
 			if position, ok = r.positions[id]; !ok {
 				continue
 			}
 		}
-		if shape == shapeNull || wanted != nil && !wanted[position] {
+		if field.IsNull() {
 			continue
 		}
-		var err error
-		if row[position], err = r.columns[position].decodeField(shape, number, body); err != nil {
-			return nil, err
+		if field.shape != shapes[r.columns[position].Kind] {
+			return ErrCorrupt
+		}
+		if err := visit(position, field); err != nil {
+			return err
 		}
 	}
-	return row, nil
+	return nil
 }
 
 func cutField(data []byte, shape uint64) (number uint64, body, rest []byte, ok bool) {
@@ -167,11 +190,12 @@ var shapes = [...]uint64{
 	Decimal: shapeBytes, Text: shapeBytes, Bytes: shapeBytes, JSON: shapeBytes, Geometry: shapeBytes,
 }
 
-func (c *Column) decodeField(shape, number uint64, body []byte) (any, error) {
-	if shape != shapes[c.Kind] {
-		return nil, ErrCorrupt
+// Value decodes a field of the column.
+func (c *Column) Value(field Field) (any, error) {
+	if field.IsNull() {
+		return nil, nil
 	}
-	signed := int64(number>>1) ^ -int64(number&1)
+	number, signed, body := field.number, field.Int64(), field.body
 	switch c.Kind {
 	case Signed:
 		return c.narrowSigned(signed), nil
