@@ -180,7 +180,7 @@ func (tx *Tx) commitOnePhase(ctx context.Context, writer id.Participant, shares 
 	}
 	request := &message.WriteRequest{Changes: shares[writer], Ceiling: ceiling}
 	for _, missing := range tx.missingLocks() {
-		request.Claims = append(request.Claims, claim(missing.fragment, missing.spans, Exclusive))
+		request.Claims = append(request.Claims, tx.claim(missing.fragment, missing.spans, Exclusive))
 	}
 	if request.Ticket, err = tx.depart(writer, writing); err != nil {
 		return err
@@ -219,7 +219,8 @@ func (tx *Tx) commitOnePhase(ctx context.Context, writer id.Participant, shares 
 // isRefusal tells whether a participant has said that it has not committed in one phase, and will not.
 func isRefusal(err error) bool {
 	switch message.CauseOf(err) {
-	case message.Cause_LOCKS_LOST, message.Cause_LOCK_TIMEOUT, message.Cause_SCHEMA_CHANGED, message.Cause_CEILING_PASSED:
+	case message.Cause_LOCKS_LOST, message.Cause_LOCK_TIMEOUT, message.Cause_SCHEMA_CHANGED, message.Cause_CEILING_PASSED,
+		message.Cause_TOO_LATE:
 		return true
 	default:
 		return false

@@ -102,7 +102,7 @@ type pager struct {
 // next returns a page, which may hold tombstones, and the spans that it stands for.
 func (p *pager) next(ctx context.Context, limit int) (rows []*message.Row, covered []*message.Span, err error) {
 	var replies []*message.ReadReply
-	err = p.tx.follow(ctx, p.fragment, p.access, func(r route) (culprit id.Participant, err error) {
+	err = p.tx.schedule(ctx, p.fragment, p.access, func(r route) (culprit id.Participant, err error) {
 		if p.access.locks() {
 			replies, culprit, err = p.readLocked(ctx, r, limit)
 		} else {
@@ -126,7 +126,7 @@ func (p *pager) next(ctx context.Context, limit int) (rows []*message.Row, cover
 
 func (p *pager) request(kind message.ReadKind, r route, limit int) *message.ReadRequest {
 	return &message.ReadRequest{
-		Claim: claim(p.fragment, p.spans, p.access), Kind: kind,
+		Claim: p.tx.claim(p.fragment, p.spans, p.access), Kind: kind,
 		Reverse: p.reverse, Limit: uint32(limit), Tombstones: len(r.reads) > 1,
 	}
 }
@@ -140,6 +140,7 @@ func (p *pager) ask(ctx context.Context, participant id.Participant, request *me
 	err = p.tx.ask(ctx, participant, kind, func(site id.Site, ticket *message.Ticket) (_ uint64, err error) {
 		request.Ticket = ticket
 		reply, err = transport.Read.Call(ctx, p.tx.site.node, site, request)
+		p.tx.noteTimestamp(request.Claim, reply.GetTimestamp())
 		return reply.GetGrant(), err
 	})
 	return reply, err

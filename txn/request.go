@@ -66,11 +66,11 @@ func (tx *Tx) depart(participant id.Participant, kind exchange) (*message.Ticket
 	}
 	tx.step++
 	tx.underWay = append(tx.underWay, tx.step)
-	return &message.Ticket{
+	return tx.order.stamp(&message.Ticket{
 		Participant: uint32(participant), Txn: uint64(tx.id), Grant: grant, Step: tx.step,
 		Work: tx.work + tx.written.Load(), Began: uint64(tx.began), LockTimeoutNanos: int64(tx.lockTimeout),
 		Patron: uint64(tx.options.Patron),
-	}, nil
+	}), nil
 }
 
 func (tx *Tx) arrive(ticket *message.Ticket, grant uint64, err error) error {

@@ -52,6 +52,7 @@ type Tx struct {
 	// catalog is set in a schema change.
 	catalog  *catalog.Catalog
 	snapshot snapshot
+	order    standing
 	// protocol is how the transaction commits, once that is chosen.
 	protocol metrics.Protocol
 

@@ -28,6 +28,9 @@ func (tx *Tx) write(fragment *catalog.Fragment, row *message.Row) error {
 	if err := tx.options.Commit.admits(fragment); err != nil {
 		return err
 	}
+	if err := tx.admit(fragment); err != nil {
+		return err
+	}
 	w := write{row.Key, row, fragment}
 	if tx.writes.bytes+w.size() > MaxWriteBytes {
 		return fail(TooLarge, "the transaction's writes exceed %d MiB; split it into smaller ones", MaxWriteBytes>>20)
@@ -89,11 +92,25 @@ func claim(fragment *catalog.Fragment, spans []*message.Span, access Access) *me
 	return &message.Claim{Fragment: uint32(fragment.ID), SchemaVersion: fragment.Version, Spans: spans, Exclusive: access == Exclusive}
 }
 
+// claim is the function of that name, for a fragment with any scheduler.
+func (tx *Tx) claim(fragment *catalog.Fragment, spans []*message.Span, access Access) *message.Claim {
+	c := claim(fragment, spans, access)
+	c.Scheduling = tx.scheduling(fragment, spans)
+	return c
+}
+
 // lock locks spans without reading them. With no spans it locks the fragment's schema.
 func (tx *Tx) lock(ctx context.Context, fragment *catalog.Fragment, spans []*message.Span, access Access) error {
-	err := tx.follow(ctx, fragment, access, func(r route) (id.Participant, error) {
+	run := tx.schedule
+	if len(spans) == 0 {
+		if err := tx.admitSchemaLock(fragment, access); err != nil {
+			return err
+		}
+		run = tx.follow
+	}
+	err := run(ctx, fragment, access, func(r route) (id.Participant, error) {
 		for _, participant := range r.locks {
-			if err := tx.lockAt(ctx, participant, claim(fragment, spans, access)); err != nil {
+			if err := tx.lockAt(ctx, participant, tx.claim(fragment, spans, access)); err != nil {
 				return participant, err
 			}
 		}
@@ -108,6 +125,7 @@ func (tx *Tx) lock(ctx context.Context, fragment *catalog.Fragment, spans []*mes
 func (tx *Tx) lockAt(ctx context.Context, participant id.Participant, claim *message.Claim) error {
 	return tx.ask(ctx, participant, locking, func(site id.Site, ticket *message.Ticket) (uint64, error) {
 		reply, err := transport.Lock.Call(ctx, tx.site.node, site, &message.LockRequest{Ticket: ticket, Claims: []*message.Claim{claim}})
+		tx.noteTimestamp(claim, reply.GetTimestamp())
 		return reply.GetGrant(), err
 	})
 }

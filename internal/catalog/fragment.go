@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"encoding/binary"
 
 	"github.com/plenumdb/plenum/internal/id"
@@ -60,8 +61,14 @@ type Fragment struct {
 	// Version counts the schema changes that the fragment has been through, from 0. Participants refuse
 	// requests that are made under an older one.
 	Version uint64 `json:"version,omitempty"`
+	// Origin is set for a fragment that a move has filled. It is the Label of the fragment whose rows it took over,
+	// or else its own ID.
+	Origin id.Fragment `json:"origin,omitempty"`
 	Placement
 }
+
+// Label names the fragment in the entries of global indexes. It stays the same when the rows move.
+func (f *Fragment) Label() id.Fragment { return cmp.Or(f.Origin, f.ID) }
 
 // PrefixLength is the length of a fragment's prefix.
 const PrefixLength = 4

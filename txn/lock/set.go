@@ -22,7 +22,7 @@ func (s *Set) Add(span *message.Span) {
 		s.spans = btree.NewBTreeGOptions(startsBefore, btree.Options{NoLocks: true})
 	}
 	for {
-		other := s.overlapping(span)
+		other := s.Overlapping(span)
 		if other == nil {
 			s.spans.Set(span)
 			return
@@ -45,8 +45,8 @@ func union(a, b *message.Span) *message.Span {
 	return &message.Span{Start: a.Start, End: b.Limit()}
 }
 
-// overlapping returns the first span of the set that overlaps span, or nil.
-func (s *Set) overlapping(span *message.Span) (found *message.Span) {
+// Overlapping returns the first span of the set that overlaps span, or nil.
+func (s *Set) Overlapping(span *message.Span) (found *message.Span) {
 	if s.spans == nil {
 		return nil
 	}
@@ -64,11 +64,11 @@ func (s *Set) overlapping(span *message.Span) (found *message.Span) {
 }
 
 // Overlaps tells whether any key of the span is in the set.
-func (s *Set) Overlaps(span *message.Span) bool { return s.overlapping(span) != nil }
+func (s *Set) Overlaps(span *message.Span) bool { return s.Overlapping(span) != nil }
 
 // Covers tells whether one span of the set holds all keys of the span.
 func (s *Set) Covers(span *message.Span) bool {
-	other := s.overlapping(span)
+	other := s.Overlapping(span)
 	return other != nil && other.Covers(span)
 }
 

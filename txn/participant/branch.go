@@ -19,6 +19,7 @@ type branch struct {
 	txn   id.Txn
 	grant uint64
 	owner *lock.Owner
+	order order
 	// ended is closed when the branch is gone, and its writes are durable or dropped.
 	ended chan struct{}
 
@@ -73,6 +74,14 @@ func (t *tenure) looseLocked(b *branch) bool { return t.branches[b.txn] == b && 
 // bindLocked gives the branch a timestamp, unless that would pass the ceiling. It happens under the mutex under
 // which readers look for bound branches, so a reader either waits for the branch or is earlier than it.
 func (t *tenure) bindLocked(b *branch, ceiling uint64) bool {
+	if owner := b.order.owner; owner != nil {
+		// Its own timestamp is below every ceiling, but must be ahead of the collection of old versions.
+		if owner.Timestamp <= t.collecting {
+			return false
+		}
+		b.timestamp, t.bound[b] = owner.Timestamp, struct{}{}
+		return true
+	}
 	now := t.clock.Now()
 	if ceiling != 0 && uint64(now) > ceiling {
 		return false
@@ -87,6 +96,7 @@ func (t *tenure) dropLocked(b *branch) {
 	}
 	delete(t.branches, b.txn)
 	delete(t.bound, b)
+	t.leaveOrderLocked(b)
 	t.locks.Release(b.owner)
 	close(b.ended)
 }
@@ -99,6 +109,10 @@ func (t *tenure) abandonLocked(b *branch) {
 
 // acquire locks a claim.
 func (t *tenure) acquire(ctx context.Context, b *branch, ticket *message.Ticket, claim *message.Claim) error {
+	if byTimestamp(claim) {
+		return t.admitUnread(ctx, b, ticket, claim)
+	}
+	t.noteLocksAmongTimestamps(b, claim)
 	if err := t.lockSchema(ctx, b, ticket, claim); err != nil {
 		return err
 	}
@@ -134,7 +148,12 @@ func (t *tenure) lockSchema(ctx context.Context, b *branch, ticket *message.Tick
 // A wait for a lock that a prepared transaction holds must end with the tenure; close sees to that by dropping the
 // waiter's branch.
 func (t *tenure) lockSpan(ctx context.Context, b *branch, ticket *message.Ticket, span *message.Span, exclusive bool) error {
-	switch err := t.locks.Acquire(ctx, b.owner, span, exclusive, ticket); {
+	return t.waitFailure(t.locks.Acquire(ctx, b.owner, span, exclusive, ticket))
+}
+
+// waitFailure turns the way in which a wait has ended into what the home is told.
+func (t *tenure) waitFailure(err error) error {
+	switch {
 	case errors.Is(err, lock.ErrReleased):
 		return t.locksLost()
 	case errors.Is(err, lock.ErrTimeout):
@@ -154,7 +173,7 @@ func (t *tenure) lock(ctx context.Context, request *message.LockRequest) (*messa
 			return nil, err
 		}
 	}
-	return &message.LockReply{Grant: b.grant}, t.log.Verify()
+	return &message.LockReply{Grant: b.grant, Timestamp: t.timestampOf(b)}, t.log.Verify()
 }
 
 // release ends a branch that is not bound. The request has brought the home's clock, which is past the commit

@@ -16,8 +16,10 @@ import (
 )
 
 func (t *tenure) read(ctx context.Context, request *message.ReadRequest) (reply *message.ReadReply, err error) {
-	switch request.Kind {
-	case message.ReadKind_LOCKED, message.ReadKind_LOCKED_ELSEWHERE:
+	switch kind := request.Kind; {
+	case kind == message.ReadKind_LOCKED && byTimestamp(request.Claim):
+		reply, err = t.readInOrder(ctx, request)
+	case kind == message.ReadKind_LOCKED || kind == message.ReadKind_LOCKED_ELSEWHERE:
 		reply, err = t.readNewest(ctx, request)
 	default:
 		reply, err = t.readSnapshot(ctx, request)
@@ -77,6 +79,9 @@ func (t *tenure) readSnapshot(ctx context.Context, request *message.ReadRequest)
 	}
 	t.clock.Observe(at)
 	if err := t.promise(at); err != nil {
+		return nil, err
+	}
+	if err := t.admitSnapshot(ctx, request, at); err != nil {
 		return nil, err
 	}
 	if err := t.awaitWriters(ctx, request, func(b *branch) bool { return b.timestamp <= at }); err != nil {

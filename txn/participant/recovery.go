@@ -42,6 +42,7 @@ func (t *tenure) recoverCommit(stored *message.CommitRecord) {
 	b := t.addBranchLocked(r.txn, prepared.Locks)
 	b.changes, b.plan, b.timestamp = prepared.Changes, stored.Plan, clock.Timestamp(record.PrepareTimestamp)
 	t.bound[b] = struct{}{}
+	t.restoreOrder(b, prepared.Locks)
 }
 
 // resume starts the runs that recovery has found.

@@ -13,6 +13,7 @@ import (
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/storage"
 	"github.com/plenumdb/plenum/txn/lock"
+	"github.com/plenumdb/plenum/txn/ordering"
 )
 
 // A tenure is one unbroken period in which a site serves a participant.
@@ -21,6 +22,7 @@ type tenure struct {
 	log   log
 	clock *clock.Clock
 	locks *lock.Table
+	order *ordering.Table
 
 	alive context.Context
 	end   context.CancelFunc
@@ -32,6 +34,8 @@ type tenure struct {
 	sweeper   sweeper
 	// announced is the last version of the catalog that the followers were told of.
 	announced atomic.Uint64
+	// lastTimestamp is the last that the site has chosen for a transaction. Only the tenure of its disk keeps it.
+	lastTimestamp atomic.Uint64
 
 	// mu guards what follows, the branches and the runs. It is never held during I/O.
 	mu sync.Mutex
@@ -44,6 +48,8 @@ type tenure struct {
 	runs  map[id.Txn]*run
 	// outcomes lists the transactions on the shelf of that name.
 	outcomes []id.Txn
+	// collecting is the horizon of the last collection that has begun.
+	collecting clock.Timestamp
 }
 
 // newTenure recovers from the log. The commits that it finds unfinished rest until resume.
@@ -54,8 +60,12 @@ func newTenure(p *participant, log log) *tenure {
 		branches:  map[id.Txn]*branch{}, bound: map[*branch]struct{}{}, runs: map[id.Txn]*run{},
 	}
 	t.alive, t.end = context.WithCancel(log.Context())
-	t.clock.Observe(clock.Timestamp(p.space.Counter(ceilingCounter)))
+	ceiling := clock.Timestamp(p.space.Counter(ceilingCounter))
+	t.clock.Observe(ceiling)
+	// Who read what is forgotten, but no read was above the ceiling.
+	t.order = ordering.NewTable(ceiling+1, p.host.WaitBegan)
 	p.horizon.Store(p.space.Counter(horizonCounter))
+	t.collecting = clock.Timestamp(p.horizon.Load())
 	for name := range p.space.Records(storage.Outcomes, nil) {
 		t.outcomes = append(t.outcomes, id.Txn(binary.BigEndian.Uint64(name)))
 	}
@@ -92,6 +102,7 @@ func (t *tenure) drain(limit time.Duration) (drained bool) {
 // close fails all waits, and returns when nothing of the tenure runs any more.
 func (t *tenure) close() {
 	t.end()
+	t.order.Close()
 	t.mu.Lock()
 	t.closed = true
 	for _, b := range t.branches {

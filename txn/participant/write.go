@@ -51,7 +51,12 @@ func (t *tenure) stage(_ context.Context, request *message.WriteRequest) (*messa
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	// A late request must not replace the changes of a later one, which may have other absences.
-	if !b.isBound() && request.Ticket.Step >= b.stagedStep {
+	valid := !b.isBound() && request.Ticket.Step >= b.stagedStep
+	if valid && request.Ticket.Timestamp != 0 {
+		// A copy outside the write quorum learns the timestamp only now.
+		_, valid = t.stampLocked(b, request.Ticket)
+	}
+	if valid {
 		b.changes, b.stagedStep = request.Changes, request.Ticket.Step
 	}
 	return &message.WriteReply{Grant: b.grant}, nil
