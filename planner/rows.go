@@ -36,6 +36,11 @@ type Rows struct {
 	// fetched are encoded rows that have not been returned yet.
 	fetched [][]byte
 	batch   int
+
+	// impatient holds under NOWAIT.
+	impatient bool
+	// overlay is set if the read lays the transaction's writes over an index's entries in a snapshot.
+	overlay *overlay
 }
 
 // Open prepares to read. Nothing is read before the first call of Next.
@@ -80,7 +85,7 @@ func (r *Rows) next(ctx context.Context) ([]byte, error) {
 		}
 		return cursor.Value(), nil
 	}
-	if len(r.fetched) == 0 {
+	for len(r.fetched) == 0 {
 		if err := r.fetch(ctx); err != nil {
 			return nil, err
 		}
@@ -104,6 +109,11 @@ func (r *Rows) unreadable(err error) error {
 
 func (r *Rows) start(ctx context.Context) error {
 	sources := r.plan.sources()
+	if r.impatient {
+		if err := r.tryLock(ctx, sources); err != nil {
+			return err
+		}
+	}
 	if len(sources) == 1 && r.plan.direct() && r.plan.Single() {
 		found, err := r.tx.Get(ctx, sources[0].fragment, [][]byte{sources[0].spans[0].Start}, r.read)
 		if err == nil && found[0] != nil {
@@ -111,15 +121,27 @@ func (r *Rows) start(ctx context.Context) error {
 		}
 		return err
 	}
-	cursors := make([]*txn.Cursor, len(sources))
-	for i, s := range sources {
-		cursors[i] = r.tx.Scan(s.fragment, s.spans, r.read)
+	cursors, err := r.scan(sources)
+	if err != nil {
+		return err
 	}
-	err := forEach(ctx, len(cursors), r.read.Access, func(ctx context.Context, i int) error { return cursors[i].Fetch(ctx) })
+	err = forEach(ctx, len(cursors), r.read.Access, func(ctx context.Context, i int) error { return cursors[i].Fetch(ctx) })
 	if err != nil {
 		return err
 	}
 	return r.merge.start(ctx, cursors)
+}
+
+func (r *Rows) scan(sources []source) ([]*txn.Cursor, error) {
+	if snapshot := r.read.Access == txn.AsOfSnapshot || r.read.Access == txn.AtPresent; snapshot && !r.plan.direct() && r.tx.HasWritten() {
+		r.overlay = &overlay{plan: r.plan, tx: r.tx, returned: map[string]bool{}}
+		return r.overlay.scan(sources, r.read)
+	}
+	cursors := make([]*txn.Cursor, len(sources))
+	for i, s := range sources {
+		cursors[i] = r.tx.Scan(s.fragment, s.spans, r.read)
+	}
+	return cursors, nil
 }
 
 // fetch reads the rows of the next batch of entries, or returns io.EOF.
@@ -137,11 +159,22 @@ func (r *Rows) fetch(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if _, allowed := slices.BinarySearch(r.plan.Partitions, partition); allowed {
-			wanted = append(wanted, r.plan.Table.rowAddress(partition, primary))
+		if _, allowed := slices.BinarySearch(r.plan.Partitions, partition); !allowed {
+			continue
+		}
+		row := r.plan.Table.rowAddress(partition, primary)
+		if visible, err := r.overlay.admits(cursor.Key(), row.key); err != nil {
+			return err
+		} else if visible {
+			wanted = append(wanted, row)
 		}
 	}
 	r.batch = min(4*r.batch, lastBatch)
+	if r.impatient {
+		if err := r.tryLock(ctx, sourcesOf(wanted)); err != nil {
+			return err
+		}
+	}
 	var err error
 	if r.fetched, err = getAll(ctx, r.tx, wanted, txn.Read{Access: r.read.Access}); err != nil {
 		return err

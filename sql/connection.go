@@ -1,17 +1,15 @@
 package sql
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"slices"
 	"sync"
 	"time"
 
-	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/mysql"
 
 	"github.com/plenumdb/plenum/internal/latch"
+	"github.com/plenumdb/plenum/internal/message"
 )
 
 // A connection is what other goroutines may see of a client: enough to list its statement, and to interrupt it.
@@ -30,9 +28,9 @@ type connection struct {
 	// mutex guards the rest.
 	mutex sync.Mutex
 	// interrupt is nil between commands.
-	interrupt           context.CancelFunc
-	statement, database string
-	since               time.Time
+	interrupt                 context.CancelFunc
+	user, statement, database string
+	since                     time.Time
 	// watchable holds while nobody else reads from the client. endWatch is not nil while the watch does.
 	watchable bool
 	endWatch  func()
@@ -63,7 +61,7 @@ func (c *connection) finish(database string) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	c.interrupt()
-	c.interrupt, c.statement, c.database = nil, "", database
+	c.interrupt, c.statement, c.database, c.since = nil, "", database, time.Now()
 }
 
 // watch interrupts the statement if the client hangs up, so that its locks are not kept through a wait for others.
@@ -100,8 +98,11 @@ func (c *connection) stopWatching() {
 	}
 }
 
-// kill interrupts the statement that runs, if any.
-func (c *connection) kill() {
+// kill interrupts the statement that runs, if any, and may close the connection too.
+func (c *connection) kill(hangUp bool) {
+	if hangUp {
+		c.wire.Close()
+	}
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	if c.interrupt != nil {
@@ -109,28 +110,20 @@ func (c *connection) kill() {
 	}
 }
 
-// processList shows the site's connections to SHOW PROCESSLIST and information_schema.
-type processList struct {
-	gms.EmptyProcessList
-	server *Server
+func (c *connection) logIn(user string) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	c.user = user
 }
 
-func (l processList) Processes() []gms.Process {
-	l.server.mutex.Lock()
-	defer l.server.mutex.Unlock()
-	var processes []gms.Process
-	for number, c := range l.server.connections {
-		c.mutex.Lock()
-		process := gms.Process{
-			Connection: number, User: rootUser, Host: c.wire.RemoteAddr().String(), Database: c.database,
-			Command: gms.ProcessCommandSleep, Query: c.statement, StartedAt: c.since,
-		}
-		if c.interrupt != nil {
-			process.Command = gms.ProcessCommandQuery
-		}
-		c.mutex.Unlock()
-		processes = append(processes, process)
+func (c *connection) describe() *message.Connection {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	return &message.Connection{
+		Id: c.wire.ConnectionID, User: []byte(c.user), Host: c.wire.RemoteAddr().String(), Database: []byte(c.database),
+		Running: c.interrupt != nil, Statement: []byte(c.statement[:min(len(c.statement), listedStatement)]), AgeNanos: int64(time.Since(c.since)),
 	}
-	slices.SortFunc(processes, func(a, b gms.Process) int { return cmp.Compare(a.Connection, b.Connection) })
-	return processes
 }
+
+// listedStatement is the most bytes of a statement that the process list shows.
+const listedStatement = 16 << 10

@@ -2,8 +2,6 @@ package sql
 
 import (
 	"cmp"
-	"fmt"
-	"strconv"
 	"strings"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
@@ -39,6 +37,10 @@ func (s *session) execute(ctx *gms.Context, st *statement, arguments []adapter.A
 	if err := s.authorize(ctx, st); err != nil {
 		return err
 	}
+	if err := s.namedLocks.confirm(ctx); err != nil {
+		s.rollback()
+		return err
+	}
 	if isQuery(st.Tree) {
 		return s.query(ctx, st, arguments, out)
 	}
@@ -68,8 +70,11 @@ func isQuery(tree sqlparser.Statement) bool {
 }
 
 func (s *session) executeOther(ctx *gms.Context, st *statement, arguments []adapter.Argument, out *result) error {
+	if err := s.tableLocks.admitOther(ctx, st); err != nil {
+		return err
+	}
 	for _, execute := range []func(*gms.Context, *statement, []adapter.Argument, *result) (bool, error){
-		s.executeAccount, s.executeLoad, s.executeRoutine, s.executeReorganization, s.executeMaintenance,
+		s.executeAccount, s.executeLoad, s.executeRoutine, s.executeReorganization, s.executeMaintenance, s.executeTableLock,
 	} {
 		if handled, err := execute(ctx, st, arguments, out); handled {
 			return err
@@ -97,9 +102,6 @@ func (s *session) executeOther(ctx *gms.Context, st *statement, arguments []adap
 		return s.executeNamed(ctx, tree, out)
 	case *sqlparser.Deallocate:
 		return s.deallocate(tree.Name)
-	case *sqlparser.UnlockTables:
-		// LOCK TABLES is refused, so none are locked.
-		return nil
 	}
 	if ddl.Handles(st.Tree) {
 		return s.changeSchema(ctx, st, arguments, out)
@@ -177,7 +179,10 @@ func (s *session) evaluate(ctx *gms.Context, st *statement, arguments []adapter.
 }
 
 func (st *statement) withTree(tree sqlparser.Statement) *statement {
-	return &statement{Statement: &syntax.Statement{Text: st.Text, Normal: st.Normal, Tree: tree, Locking: st.Locking, Selections: st.Selections}}
+	return &statement{Statement: &syntax.Statement{
+		Text: st.Text, Normal: st.Normal, Tree: tree, Selections: st.Selections,
+		Locking: st.Locking, Waiting: st.Waiting, LockingClauses: st.LockingClauses,
+	}}
 }
 
 func (s *session) call(ctx *gms.Context, st *statement, call *sqlparser.Call, arguments []adapter.Argument) error {
@@ -190,22 +195,4 @@ func (s *session) call(ctx *gms.Context, st *statement, call *sqlparser.Call, ar
 		return err
 	}
 	return system.Call(ctx, s.site, call.ProcName.Name.String(), values)
-}
-
-func (s *session) kill(ctx *gms.Context, st *statement, kill *sqlparser.Kill, arguments []adapter.Argument) error {
-	values, err := s.evaluate(ctx, st, arguments, kill.ConnID)
-	if err != nil {
-		return err
-	}
-	number, err := strconv.ParseUint(fmt.Sprint(values[0]), 10, 32)
-	s.server.mutex.Lock()
-	defer s.server.mutex.Unlock()
-	victim := s.server.connections[uint32(number)]
-	if err != nil || victim == nil {
-		return sqlerror.New(mysql.ERNoSuchThread, "Unknown thread id: %v; KILL reaches only this site's connections", values[0])
-	}
-	if victim.kill(); kill.Connection {
-		victim.wire.Close()
-	}
-	return nil
 }

@@ -94,13 +94,16 @@ func (s *session) describe(ctx *gms.Context, st *statement) (columns gms.Schema,
 	if _, show := st.Tree.(*sqlparser.Show); !show && !isQuery(st.Tree) {
 		return nil, nil
 	}
-	if st.plan != nil && st.plan.CompiledUnder(s.site.Catalog()) {
+	if st.plan != nil && st.plan.CompiledUnder(s.site.Catalog()) && !st.DiscardsRows {
 		return st.plan.Columns, nil
 	}
 	err = s.underFreshCatalog(ctx, func() (err error) {
 		columns, err = s.server.engine.Describe(ctx, s.site.Catalog(), st.Statement)
 		return err
 	})
+	if st.DiscardsRows {
+		columns = nil
+	}
 	return columns, err
 }
 

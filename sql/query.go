@@ -19,24 +19,31 @@ var errReadOnly = sqlerror.New(sqlerror.ReadOnlyTransaction, "Cannot execute sta
 
 // query runs a statement that package adapter compiles.
 func (s *session) query(ctx *gms.Context, st *statement, arguments []adapter.Argument, out *result) error {
+	retries := -1
 	return s.retry(ctx, out, func() error {
+		retries++
 		plan, err := s.compile(ctx, st, arguments)
 		if err != nil {
 			return err
 		}
 		out.start(plan.Columns, st.fieldsOf(ctx, plan))
 		environment := adapter.Environment{Arguments: arguments}
-		if lacksLimit(st.Tree) {
+		if st.DiscardsRows {
+			out.discardRows()
+		} else if lacksLimit(st.Tree) {
 			out.room = s.settings.selectLimit
 		}
 		if !plan.UsesTables() {
 			return out.collect(ctx, plan, environment)
 		}
+		if err := s.tableLocks.admitQuery(ctx, st, plan); err != nil {
+			return err
+		}
 		if s.transaction == nil && !s.settings.autocommit {
 			s.begin(s.transactionOptions())
 		}
 		if s.transaction == nil {
-			return s.runAlone(ctx, st, plan, environment, out)
+			return s.runAlone(ctx, st, plan, environment, out, retries)
 		}
 		return s.runInTransaction(ctx, st, plan, environment, out)
 	})
@@ -96,20 +103,22 @@ func (s *session) underFreshCatalog(ctx *gms.Context, bind func() error) error {
 }
 
 // runAlone runs a statement as a transaction of its own.
-func (s *session) runAlone(ctx *gms.Context, st *statement, plan *adapter.Plan, environment adapter.Environment, out *result) error {
-	options := s.transactionOptions()
-	s.nextReadOnly = nil
+func (s *session) runAlone(ctx *gms.Context, st *statement, plan *adapter.Plan, environment adapter.Environment, out *result, retries int) error {
+	options, level := s.transactionOptions(), s.nextIsolation().under(plan)
+	s.next, options.Retries = characteristics{}, retries
 	if options.ReadOnly && (plan.Writes || st.Locking == syntax.ForUpdate) {
 		return errReadOnly
 	}
-	if options.ReadOnly || !plan.Writes && st.Locking == syntax.NoLocking {
+	if !plan.Writes && st.Locking == syntax.NoLocking {
 		options.ReadOnly, options.Trace, environment.View = true, false, adapter.OwnSnapshot
+	} else {
+		environment.View = level.view(plan, options.ReadOnly)
 	}
 	tx := s.site.Begin(options)
 	defer tx.Rollback()
 	tx.BeginStatement(st.Text, s.settings.lockTimeout)
 	environment.Tx = tx
-	if err := out.collect(ctx, plan, environment); err != nil {
+	if err := runPlan(ctx, plan, environment, out); err != nil {
 		return err
 	}
 	return s.commitTx(ctx, tx, options)
@@ -117,14 +126,15 @@ func (s *session) runAlone(ctx *gms.Context, st *statement, plan *adapter.Plan, 
 
 func (s *session) runInTransaction(ctx *gms.Context, st *statement, plan *adapter.Plan, environment adapter.Environment, out *result) error {
 	t := s.transaction
-	if t.options.ReadOnly {
-		if environment.View = adapter.SharedSnapshot; plan.Writes || st.Locking == syntax.ForUpdate {
-			return errReadOnly
-		}
+	if t.options.ReadOnly && (plan.Writes || st.Locking == syntax.ForUpdate) {
+		return errReadOnly
+	}
+	if t.level = t.level.under(plan); t.level == readCommitted {
+		defer t.ForgetSnapshot()
 	}
 	t.BeginStatement(st.Text, s.settings.lockTimeout)
-	environment.Tx = t.Tx
-	err := out.collect(ctx, plan, environment)
+	environment.Tx, environment.View = t.Tx, t.level.view(plan, t.options.ReadOnly)
+	err := runPlan(ctx, plan, environment, out)
 	if err == nil {
 		err = t.EndStatement(ctx)
 	}
@@ -138,6 +148,9 @@ func (s *session) runInTransaction(ctx *gms.Context, st *statement, plan *adapte
 	t.RollbackStatement()
 	return err
 }
+
+// discardRows makes the answer to a query an OK.
+func (r *result) discardRows() { r.columns, r.fields, r.keepsRow = nil, nil, true }
 
 // lost marks an error that has taken earlier statements with it, so that only the client can try again.
 type lost struct{ error }
@@ -173,6 +186,11 @@ func (s *session) retry(ctx *gms.Context, out *result, attempt func() error) err
 		if attempts == 1 {
 			firstFailure = time.Now()
 		}
+		if kind, _ := kindOf(err); out.sent && kind == txn.SchemaChanged {
+			// A background move causes this too, and applications expect only 1213 of one.
+			s.rollback()
+			return &txn.Error{Kind: txn.Retry, Text: "a table was changed or moved while its rows were being sent"}
+		}
 		if out.sent || !s.mayRetry(err) || attempts >= minAttempts && time.Since(firstFailure) > retryPatience {
 			return err
 		}
@@ -194,7 +212,7 @@ func (s *session) mayRetry(err error) bool {
 	case !ok || errors.As(err, &lost{}):
 		return false
 	case kind == txn.SnapshotStale:
-		return s.transaction == nil
+		return s.transaction == nil || s.transaction.level == readCommitted
 	}
 	return kind == txn.SchemaChanged || kind == txn.Deadlock || kind == txn.Retry
 }

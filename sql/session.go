@@ -29,8 +29,10 @@ type session struct {
 	settings settings
 	// transaction is nil outside BEGIN and COMMIT, and during a statement in autocommit.
 	transaction *transaction
-	// nextReadOnly is what SET TRANSACTION has chosen for the next transaction only, if anything.
-	nextReadOnly *bool
+	next        characteristics
+	// tableLocks is nil outside LOCK TABLES.
+	tableLocks *tableLocks
+	namedLocks namedLocks
 
 	// prepared holds the statements of the binary protocol by their text, and named those of PREPARE by their name.
 	prepared, named map[string]*statement
@@ -49,14 +51,23 @@ func newSession(server *Server, c *connection) *session {
 	s.templates = map[string]*statement{}
 	client := gms.Client{User: rootUser, Address: "localhost", Capabilities: c.wire.Capabilities}
 	s.BaseSession = gms.NewBaseSessionWithClientServer(server.listener.Addr().String(), client, c.wire.ConnectionID)
+	c.logIn(client.User)
+	server.site.ServeClients(clients{server})
 	// Some of information_schema shows only what the session has privileges for.
 	s.SetPrivilegeSet(mysql_db.NewPrivilegeSetWithAllPrivileges(), 1)
 	s.options = []gms.ContextOption{
-		gms.WithSession(s), gms.WithMemoryManager(server.memory), gms.WithProcessList(processList{server: server}),
+		gms.WithSession(s), gms.WithMemoryManager(server.memory), gms.WithProcessList(processList{session: s}),
 	}
 	s.readSettings(s.newContext(server.life, ""))
 	c.wire.StatusFlags = s.statusFlags()
 	return s
+}
+
+// close gives up all that the session holds.
+func (s *session) close() {
+	s.rollback()
+	s.unlockTables()
+	s.ReleaseAllLocks()
 }
 
 func (s *session) newContext(ctx context.Context, text string) *gms.Context {

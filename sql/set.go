@@ -46,7 +46,7 @@ func (s *session) assign(ctx *gms.Context, st *statement, assignment *sqlparser.
 		switch {
 		case name == catalog.DeadlockPeriod:
 			return s.setForCluster(ctx, st, variable, assignment.Expr, arguments)
-		case known && variable.IsGlobalOnly() && !variable.IsReadOnly():
+		case known && variable.IsGlobalOnly() && !variable.IsReadOnly() && !strings.HasPrefix(name, "validate_password."):
 			return sqlerror.Unsupported("setting the variable " + name)
 		}
 		ctx.Warn(mysql.ERUnknownError, "SET GLOBAL %s holds for new connections to this site only, until it restarts", name)
@@ -73,8 +73,11 @@ func (s *session) setNextTransaction(assignment *sqlparser.SetVarExpr) error {
 	if s.transaction != nil {
 		return sqlerror.New(sqlerror.InsideTransaction, "Transaction characteristics can't be changed while a transaction is in progress")
 	}
-	if words := characteristic(assignment); words == sqlparser.TxReadOnly || words == sqlparser.TxReadWrite {
-		s.nextReadOnly = new(words == sqlparser.TxReadOnly)
+	words := characteristic(assignment)
+	if level, ok := strings.CutPrefix(words, "isolation level "); ok {
+		s.next.level = new(isolationNamed(level))
+	} else if words == sqlparser.TxReadOnly || words == sqlparser.TxReadWrite {
+		s.next.readOnly = new(words == sqlparser.TxReadOnly)
 	}
 	return nil
 }
@@ -106,12 +109,6 @@ func (s *session) advise(ctx *gms.Context, assignment *sqlparser.SetVarExpr) {
 	case terminationVariable:
 		if protocol == "2pc" || protocol == "raft" {
 			warn("%s has no effect while %s is '%s'; it is for '3pc'", name, commitVariable, protocol)
-		}
-	case isolationVariable, synonyms[isolationVariable], sqlparser.TransactionStr:
-		level, _ := s.GetSessionVariable(ctx, isolationVariable)
-		words := characteristic(assignment)
-		if words == "" && level != serializable || strings.HasPrefix(words, "isolation") && words != sqlparser.IsolationLevelSerializable {
-			warn("Transactions run as %s at every isolation level; READ ONLY ones take no locks", serializable)
 		}
 	}
 	if s.transaction != nil && strings.HasPrefix(name, "plenum_") && name != planCacheVariable {

@@ -16,6 +16,7 @@ import (
 type transaction struct {
 	*txn.Tx
 	options    txn.Options
+	level      isolation
 	savepoints []savepoint
 }
 
@@ -27,16 +28,20 @@ type savepoint struct {
 // transactionOptions returns the settings for a transaction that starts now.
 func (s *session) transactionOptions() txn.Options {
 	options := txn.Options{
-		Connection: s.ID(), User: rootUser, ReadOnly: s.settings.readOnly, Commit: s.settings.commit, Trace: s.settings.trace,
+		Connection: s.ID(), User: s.Client().User, ReadOnly: s.settings.readOnly, Commit: s.settings.commit, Trace: s.settings.trace,
 	}
-	if s.nextReadOnly != nil {
-		options.ReadOnly = *s.nextReadOnly
+	if s.next.readOnly != nil {
+		options.ReadOnly = *s.next.readOnly
+	}
+	if s.tableLocks != nil {
+		options.Patron = s.tableLocks.holder.ID()
 	}
 	return options
 }
 
 func (s *session) begin(options txn.Options) {
-	s.transaction, s.nextReadOnly = &transaction{Tx: s.site.Begin(options), options: options}, nil
+	s.transaction = &transaction{Tx: s.site.Begin(options), options: options, level: s.nextIsolation()}
+	s.next = characteristics{}
 }
 
 // commit ends the session's transaction, if it has one, whether it succeeds or not.
@@ -53,7 +58,13 @@ func (s *session) commitTx(ctx context.Context, tx *txn.Tx, options txn.Options)
 	if options.Trace && !options.ReadOnly {
 		s.traced, s.trace = tx.ID(), nil
 	}
-	err := tx.Commit(ctx)
+	err := s.tableLocks.confirm(ctx)
+	if err == nil {
+		err = s.namedLocks.confirm(ctx)
+	}
+	if err == nil {
+		err = tx.Commit(ctx)
+	}
 	if err != nil {
 		tx.Rollback()
 	}
@@ -102,13 +113,14 @@ func (s *session) start(ctx *gms.Context, control *syntax.Control) error {
 	if err := s.commit(ctx); err != nil {
 		return err
 	}
+	s.unlockTables()
 	options := s.transactionOptions()
 	options.ReadOnly = control.ReadOnly || options.ReadOnly && !control.ReadWrite
 	s.begin(options)
-	switch {
+	switch level := s.transaction.level; {
 	case !control.ConsistentSnapshot:
-	case !options.ReadOnly:
-		ctx.Warn(sqlerror.SnapshotIgnored, "WITH CONSISTENT SNAPSHOT needs READ ONLY; this transaction is serializable by locks")
+	case level == readCommitted || level == serializable && !options.ReadOnly:
+		ctx.Warn(sqlerror.SnapshotIgnored, "WITH CONSISTENT SNAPSHOT was ignored: it needs REPEATABLE READ, or SERIALIZABLE and READ ONLY")
 	default:
 		if err := s.transaction.Snapshot(ctx, nil); err != nil {
 			s.rollback()
@@ -119,17 +131,20 @@ func (s *session) start(ctx *gms.Context, control *syntax.Control) error {
 }
 
 func (s *session) end(ctx *gms.Context, control *syntax.Control) error {
-	options := s.transactionOptions()
-	if s.transaction != nil {
-		options.ReadOnly = s.transaction.options.ReadOnly
+	ending := s.transaction
+	if control.Verb == syntax.Commit {
+		if err := s.commit(ctx); err != nil {
+			return err
+		}
+	} else if ending != nil {
+		ending.RollbackAndWait()
+		s.transaction = nil
 	}
-	if control.Verb == syntax.Rollback {
-		s.rollback()
-	} else if err := s.commit(ctx); err != nil {
-		return err
+	if !control.Chain {
+		return nil
 	}
-	if control.Chain {
-		s.begin(options)
+	if ending != nil {
+		s.next = characteristics{readOnly: &ending.options.ReadOnly, level: &ending.level}
 	}
-	return nil
+	return s.start(ctx, &syntax.Control{})
 }

@@ -33,7 +33,7 @@ const (
 )
 
 const (
-	serializable       = "SERIALIZABLE"
+	defaultIsolation   = "SERIALIZABLE"
 	defaultLockTimeout = 50
 	maxLockTimeout     = 1 << 30
 	minDeadlockPeriod  = 10
@@ -46,6 +46,7 @@ var defaultCommit = txn.CommitSettings{Protocol: "auto", Presume: "abort", Topol
 type settings struct {
 	autocommit, readOnly, trace, planCache bool
 	commit                                 txn.CommitSettings
+	isolation                              isolation
 	lockTimeout                            time.Duration
 	engine                                 catalog.Engine
 	selectLimit                            int64
@@ -69,6 +70,7 @@ func (s *session) readSettings(ctx *gms.Context) {
 			Protocol: word(commitVariable), Presume: word(presumeVariable), Topology: word(topologyVariable), Termination: word(terminationVariable),
 		},
 		lockTimeout: time.Duration(value(lockTimeoutVariable).(int64)) * time.Second,
+		isolation:   isolationNamed(word(isolationVariable)),
 		selectLimit: value("sql_select_limit").(int64),
 		engine:      engine, parser: gms.LoadSqlMode(ctx).ParserOptions(), textType: types.CreateLongText(s.GetCollation()),
 	}
@@ -154,7 +156,7 @@ func declareVariables() error {
 	})
 	collation := schema.DefaultCollation.Name()
 	for name, initial := range map[string]any{
-		"version": version, "version_comment": "Plenum", isolationVariable: serializable, "tx_isolation": serializable,
+		"version": version, "version_comment": "Plenum", isolationVariable: defaultIsolation, "tx_isolation": defaultIsolation,
 		"collation_server": collation, "collation_connection": collation, "collation_database": collation,
 		"max_allowed_packet": uint64(maxPacket), "max_connections": int64(maxConnections),
 		"lower_case_table_names": int64(2), "secure_file_priv": "NULL",

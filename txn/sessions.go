@@ -4,6 +4,7 @@ import (
 	"context"
 	"maps"
 	"math"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -27,12 +28,19 @@ type sessions struct {
 	writeLocked atomic.Pointer[map[uint32]id.Txn]
 
 	mu sync.Mutex
-	// holders are those at home here that have all their locks, each with one lock that stands for the rest.
-	holders map[*Tx]*message.Lock
+	// holders are those at home here.
+	holders map[*Tx]holding
+}
+
+type holding struct {
+	// lock stands for all that the holder has or wants.
+	lock *message.Lock
+	// settled holds once it wants no more.
+	settled bool
 }
 
 func (s *sessions) open(site *Site) {
-	s.site, s.holders = site, map[*Tx]*message.Lock{}
+	s.site, s.holders = site, map[*Tx]holding{}
 	s.writeLocked.Store(&map[uint32]id.Txn{})
 	site.participants.ServeHeldLocks()
 	transport.Connections.Handle(site.node, s.list)
@@ -41,6 +49,26 @@ func (s *sessions) open(site *Site) {
 		s.note(notice)
 		return &message.Nothing{}, nil
 	})
+}
+
+// ServeClients lets all sites list and kill this one's connections.
+func (s *Site) ServeClients(clients Clients) { s.sessions.clients.Store(&clients) }
+
+// Connections lists those of all sites that answer.
+func (s *Site) Connections(ctx context.Context) (all []*message.Connection) {
+	for _, list := range transport.Connections.CallAll(ctx, s.node, &message.Nothing{}) {
+		all = append(all, list.Connections...)
+	}
+	return all
+}
+
+// Kill passes a request to the site of its connection.
+func (s *Site) Kill(ctx context.Context, site id.Site, request *message.KillRequest) (*message.KillReply, error) {
+	if !slices.Contains(s.Members(), site) {
+		return &message.KillReply{}, nil
+	}
+	reply, err := transport.Kill.Call(ctx, s.node, site, request)
+	return reply, s.explain(err, id.Disk(site), 0)
 }
 
 func (s *sessions) list(context.Context, id.Site, *message.Nothing) (*message.ConnectionList, error) {
@@ -71,8 +99,14 @@ func (s *sessions) note(notice *message.TableLockNotice) {
 	s.writeLocked.Store(&next)
 }
 
-// waits returns the edges of the wait-for graph that no lock table knows of: a holder cannot release its locks while
-// a transaction of its connection is stuck. It claims to have done the most work, so it is never the victim.
+func (s *sessions) enrol(holder *Tx, held holding) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.holders[holder] = held
+}
+
+// waits returns the edges of the wait-for graph that no lock table knows of. While a connection is stuck in one of its
+// transactions or holders, none of the others can end. These claim to have done the most, so are never the victim.
 func (s *sessions) waits() (waits []*message.Wait) {
 	s.mu.Lock()
 	holders := maps.Clone(s.holders)
@@ -80,25 +114,30 @@ func (s *sessions) waits() (waits []*message.Wait) {
 	if len(holders) == 0 {
 		return nil
 	}
-	asking := map[uint32][]*Tx{}
+	shown := map[uint32]*message.Lock{}
+	for holder, held := range holders {
+		shown[holder.options.Connection] = held.lock
+	}
+	asking, idle := map[uint32][]*Tx{}, []*Tx{}
 	for _, tx := range s.site.ledger.all() {
-		if holders[tx] == nil && tx.isAsking() {
-			asking[tx.options.Connection] = append(asking[tx.options.Connection], tx)
+		tx.mu.Lock()
+		ended, busy := tx.ended, len(tx.underWay) > 0
+		tx.mu.Unlock()
+		switch connection := tx.options.Connection; {
+		case ended || shown[connection] == nil:
+		case busy && !holders[tx].settled:
+			asking[connection] = append(asking[connection], tx)
+		default:
+			idle = append(idle, tx)
 		}
 	}
-	for holder, lock := range holders {
-		for _, tx := range asking[holder.options.Connection] {
+	for _, tx := range idle {
+		for _, stuck := range asking[tx.options.Connection] {
 			waits = append(waits, &message.Wait{
-				Txn: uint64(holder.id), Site: uint32(s.site.ID()), Id: uint64(tx.id), Lock: lock,
-				Blockers: []uint64{uint64(tx.id)}, Work: math.MaxUint64,
+				Txn: uint64(tx.id), Site: uint32(s.site.ID()), Id: uint64(stuck.id), Lock: shown[tx.options.Connection],
+				Blockers: []uint64{uint64(stuck.id)}, Work: math.MaxUint64,
 			})
 		}
 	}
 	return waits
-}
-
-func (tx *Tx) isAsking() bool {
-	tx.mu.Lock()
-	defer tx.mu.Unlock()
-	return len(tx.underWay) > 0 && !tx.ended
 }

@@ -48,7 +48,7 @@ func (tx *Tx) Snapshot(ctx context.Context, fragments []*catalog.Fragment) error
 		for _, group := range tx.snapshot.catalog.Groups {
 			needed[group.ID] = 0
 		}
-		for _, disk := range disks(tx.site.Sites()...) {
+		for _, disk := range disks(tx.site.Members()...) {
 			needed[disk] = 0
 		}
 	}

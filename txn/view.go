@@ -63,8 +63,11 @@ func (tx *Tx) Overtaken() (rows []*message.Row) {
 // HasWritten tells whether earlier statements have written anything.
 func (tx *Tx) HasWritten() bool { return tx.beforeStatement.len() > 0 }
 
-// Wrote tells whether an earlier statement has written or deleted the key.
-func (tx *Tx) Wrote(key []byte) bool { return tx.beforeStatement.get(key) != nil }
+// Written returns the value that an earlier statement has given a key, which is nil if it has deleted the key.
+func (tx *Tx) Written(key []byte) (value []byte, written bool) {
+	row := tx.beforeStatement.get(key)
+	return valueOf(row), row != nil
+}
 
 // ScanApart is Scan with two cursors: one over the stored rows alone, and one over the writes of earlier statements
 // and those of the further rows that lie in the spans. A key may come more than once.

@@ -1,7 +1,11 @@
 package adapter
 
 import (
+	"iter"
+	"slices"
+
 	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/vt/sqlparser"
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/planner"
@@ -20,12 +24,22 @@ const (
 	OwnSnapshot
 	// SharedSnapshot reads the transaction's snapshot of everything.
 	SharedSnapshot
+	// OnlySnapshot is SharedSnapshot, also for reads FOR SHARE, which would not be serializable with the others.
+	OnlySnapshot
 )
 
-// access returns how a table is to be read, and fixes the snapshot if that is the first read to need it.
-func (r *run) access(ctx *gms.Context, t *table, chosen *planner.Plan) (txn.Access, error) {
+func lockingAccess(locking syntax.Locking) txn.Access {
+	if locking == syntax.ForUpdate {
+		return txn.Exclusive
+	}
+	return txn.Shared
+}
+
+// plainAccess returns how a table is read without a locking clause, and fixes the snapshot if that is the first read
+// to need it.
+func (r *run) plainAccess(ctx *gms.Context, t *table, chosen *planner.Plan) (txn.Access, error) {
 	switch {
-	case t.target || r.plan.locking == syntax.ForUpdate:
+	case t.target:
 		return txn.Exclusive, nil
 	case r.View == Locked:
 		return txn.Shared, nil
@@ -34,7 +48,7 @@ func (r *run) access(ctx *gms.Context, t *table, chosen *planner.Plan) (txn.Acce
 	}
 	var fragments []*catalog.Fragment
 	switch {
-	case r.View == SharedSnapshot:
+	case r.View != OwnSnapshot:
 	case !r.plan.alone:
 		for _, each := range r.plan.tables {
 			fragments = append(fragments, each.definition.AllFragments()...)
@@ -48,4 +62,30 @@ func (r *run) access(ctx *gms.Context, t *table, chosen *planner.Plan) (txn.Acce
 	}
 	r.hasSnapshot = true
 	return txn.AsOfSnapshot, r.note(r.Tx.Snapshot(ctx, fragments))
+}
+
+// Tables lists the tables that the statement names, itself or through views, once for each mention.
+func (p *Plan) Tables() iter.Seq[*catalog.Table] {
+	return func(yield func(*catalog.Table) bool) {
+		for _, t := range p.tables {
+			if !yield(t.definition.Table.Table) {
+				return
+			}
+		}
+	}
+}
+
+// Changes tells whether the plan, which was compiled from tree, changes rows of a table that it names.
+func (p *Plan) Changes(ctx *gms.Context, tree sqlparser.Statement, stored *catalog.Table) bool {
+	if insert, ok := tree.(*sqlparser.Insert); ok {
+		return p.catalog.Tables[keyOf(ctx, insert.Table)] == stored
+	}
+	return p.Writes && slices.ContainsFunc(p.tables, func(t *table) bool { return t.target && t.definition.Table.Table == stored })
+}
+
+func (r *run) access(ctx *gms.Context, t *table, chosen *planner.Plan) (txn.Access, error) {
+	if !t.target && r.plan.locking != syntax.NoLocking && r.View != OnlySnapshot {
+		return lockingAccess(r.plan.locking), nil
+	}
+	return r.plainAccess(ctx, t, chosen)
 }

@@ -1,0 +1,160 @@
+package sql
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/mysql"
+
+	"github.com/plenumdb/plenum/sql/adapter"
+	"github.com/plenumdb/plenum/sql/sqlerror"
+	"github.com/plenumdb/plenum/txn"
+)
+
+// namedLocks are a session's locks of GET_LOCK.
+//
+// They live in the memory of the catalog's leader, so a failover frees them for others. A client of MySQL takes such a
+// lock to last as long as its connection. Therefore a session that has lost them runs no further statement, commits
+// nothing, and has its connection closed.
+type namedLocks struct {
+	// held are in the order in which they were taken. None is lost unless the first is.
+	held []*namedLock
+	// endWatch is set while the first is watched.
+	endWatch func()
+}
+
+type namedLock struct {
+	name   string
+	holder *txn.Holder
+	count  int64
+}
+
+const (
+	maxNamedLocks = 1024
+	// watchPeriod is how soon an idle session finds that its locks are lost.
+	watchPeriod = 300 * time.Millisecond
+)
+
+var _ adapter.NamedLocks = (*session)(nil)
+
+func (n *namedLocks) find(name string) int {
+	return slices.IndexFunc(n.held, func(lock *namedLock) bool { return lock.name == name })
+}
+
+func (n *namedLocks) confirm(ctx context.Context) error {
+	if len(n.held) == 0 {
+		return nil
+	}
+	err := n.held[0].holder.Confirm(ctx)
+	if err == nil || ctx.Err() != nil {
+		return err
+	}
+	return sqlerror.New(mysql.ERAbortingConnection,
+		"The lock '%s' of GET_LOCK was lost; the transaction was rolled back and the connection will be closed (%v)", n.held[0].name, err)
+}
+
+func (s *session) GetLock(ctx *gms.Context, name string, timeout time.Duration) (bool, error) {
+	n := &s.namedLocks
+	if at := n.find(name); at >= 0 {
+		n.held[at].count++
+		return true, nil
+	}
+	if len(n.held) == maxNamedLocks {
+		return false, sqlerror.New(mysql.EROutOfResources, "A connection may hold at most %d locks of GET_LOCK", maxNamedLocks)
+	}
+	holder := s.site.NewHolder(s.transactionOptions(), ctx.Query(), timeout)
+	err := holder.LockName(ctx, name)
+	if err == nil {
+		// The earlier locks may have been lost during the wait.
+		err = n.confirm(ctx)
+	}
+	if err != nil {
+		holder.Release()
+		return false, namedLockError(err)
+	}
+	holder.Settle(ctx)
+	if n.held = append(n.held, &namedLock{name, holder, 1}); len(n.held) == 1 {
+		s.watchNamedLocks()
+	}
+	return true, nil
+}
+
+// namedLockError keeps the failure of a holder from passing for one of the session's transaction.
+func namedLockError(err error) error {
+	switch kind, ours := kindOf(err); {
+	case !ours:
+		return err
+	case kind == txn.LockTimeout:
+		return nil
+	case kind == txn.Deadlock:
+		return sqlerror.New(sqlerror.NamedLockDeadlock,
+			"Deadlock found when trying to get user-level lock; try rolling back transaction/releasing locks and restarting lock acquisition.")
+	}
+	return sqlerror.New(sqlerror.Unreachable, "The site that keeps named locks did not answer; try again (%v)", err)
+}
+
+func (s *session) ReleaseLock(name string) bool {
+	n := &s.namedLocks
+	at := n.find(name)
+	if at < 0 {
+		return false
+	}
+	lock := n.held[at]
+	if lock.count--; lock.count == 0 {
+		if n.held = slices.Delete(n.held, at, at+1); at == 0 {
+			s.watchNamedLocks()
+		}
+		lock.holder.Release()
+	}
+	return true
+}
+
+func (s *session) ReleaseAllLocks() (count int64) {
+	held := s.namedLocks.held
+	s.namedLocks.held = nil
+	s.watchNamedLocks()
+	for _, lock := range held {
+		count += lock.count
+		lock.holder.Release()
+	}
+	return count
+}
+
+func (s *session) LockHolder(ctx *gms.Context, name string) (uint32, error) {
+	connection, err := s.site.HolderOf(ctx, name)
+	return connection, namedLockError(err)
+}
+
+// watchNamedLocks follows a change of the first lock.
+func (s *session) watchNamedLocks() {
+	n := &s.namedLocks
+	if n.endWatch != nil {
+		n.endWatch()
+	}
+	if n.endWatch = nil; len(n.held) == 0 {
+		return
+	}
+	ctx, cancel := context.WithCancel(s.server.life)
+	ended, holder := make(chan struct{}), n.held[0].holder
+	n.endWatch = func() {
+		cancel()
+		<-ended
+	}
+	go func() {
+		defer close(ended)
+		for {
+			select {
+			case <-time.After(watchPeriod):
+			case <-ctx.Done():
+				return
+			}
+			if err := holder.Confirm(ctx); err != nil && ctx.Err() == nil {
+				s.server.log.Warn("closing a connection whose locks of GET_LOCK were lost", "connection", s.connection.wire.ConnectionID, "cause", err)
+				s.connection.kill(true)
+				return
+			}
+		}
+	}()
+}
