@@ -178,5 +178,8 @@ func (p *pager) checkSchema(replies []*message.ReadReply) error {
 	if slices.ContainsFunc(replies, func(reply *message.ReadReply) bool { return reply.SchemaVersion == p.fragment.Version }) {
 		return nil
 	}
+	if p.fragment.Origin != 0 && !slices.ContainsFunc(replies, func(reply *message.ReadReply) bool { return reply.SchemaVersion != 0 }) {
+		return &Error{Kind: Retry, Text: "the rows have moved to other sites since the snapshot was taken", Fragment: p.fragment.ID}
+	}
 	return &Error{Kind: SnapshotStale, Text: "the table's definition has changed since the snapshot was taken", Fragment: p.fragment.ID}
 }

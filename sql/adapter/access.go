@@ -83,6 +83,7 @@ func (p *Plan) Changes(ctx *gms.Context, tree sqlparser.Statement, stored *catal
 	return p.Writes && slices.ContainsFunc(p.tables, func(t *table) bool { return t.target && t.definition.Table.Table == stored })
 }
 
+// access returns how a statement's only table is read, if its locking clause has no options.
 func (r *run) access(ctx *gms.Context, t *table, chosen *planner.Plan) (txn.Access, error) {
 	if !t.target && r.plan.locking != syntax.NoLocking && r.View != OnlySnapshot {
 		return lockingAccess(r.plan.locking), nil
