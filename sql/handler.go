@@ -12,6 +12,7 @@ import (
 	querypb "github.com/dolthub/vitess/go/vt/proto/query"
 	"github.com/dolthub/vitess/go/vt/sqlparser"
 
+	"github.com/plenumdb/plenum/sql/memory"
 	"github.com/plenumdb/plenum/sql/sqlerror"
 	"github.com/plenumdb/plenum/sql/syntax"
 )
@@ -42,8 +43,17 @@ func (h handler) ConnectionAuthenticated(wire *mysql.Conn) error {
 		return sqlerror.New(mysql.ERConCount, "Too many connections: the limit is %d for each site", maxConnections)
 	}
 	c := connectionOf(wire)
+	c.busy.Lock()
+	defer c.busy.Unlock()
+	h.openSession(c)
+	return screenOf(wire).admit()
+}
+
+func (h handler) openSession(c *connection) {
 	c.session = newSession(h.server, c)
-	return nil
+	p := c.session.principal()
+	p.known = nil
+	c.session.followCatalog(p)
 }
 
 func (handler) ConnectionAborted(*mysql.Conn, string) error { return nil }
@@ -63,6 +73,9 @@ func (h handler) ConnectionClosed(wire *mysql.Conn) {
 	}
 }
 
+// shownText is the most bytes of a statement that other clients can see.
+const shownText = 16 << 10
+
 // command runs one command of a client, and turns whatever goes wrong in it into an error for the client.
 func (h handler) command(wire *mysql.Conn, text string, run func(*gms.Context, *session) error) (err error) {
 	c := connectionOf(wire)
@@ -71,7 +84,7 @@ func (h handler) command(wire *mysql.Conn, text string, run func(*gms.Context, *
 	}
 	defer c.busy.Unlock()
 	s := c.session
-	ctx := s.newContext(c.begin(h.server.life, text), text)
+	ctx := s.newContext(c.begin(h.server.life, syntax.WithoutSecrets(text[:min(len(text), shownText)])), text)
 	defer func() {
 		if cause := recover(); cause != nil {
 			h.server.log.Error("a statement has panicked", "cause", cause, "stack", string(debug.Stack()))
@@ -86,6 +99,9 @@ func (h handler) command(wire *mysql.Conn, text string, run func(*gms.Context, *
 		wire.StatusFlags = s.statusFlags()
 		c.finish(s.GetCurrentDatabase())
 	}()
+	if err := memory.Reserve(syntax.Cost(text)); err != nil {
+		return err
+	}
 	return run(ctx, s)
 }
 
@@ -94,7 +110,12 @@ func (h handler) count(text string, began time.Time) {
 }
 
 func (h handler) ComInitDB(wire *mysql.Conn, database string) error {
-	return h.command(wire, "", func(ctx *gms.Context, s *session) error { return s.use(ctx, database) })
+	return h.command(wire, "", func(ctx *gms.Context, s *session) error {
+		if err := s.authorizeUse(ctx, database); err != nil {
+			return err
+		}
+		return s.use(ctx, database)
+	})
 }
 
 func (h handler) ComQuery(_ context.Context, wire *mysql.Conn, text string, send mysql.ResultSpoolFn) error {
@@ -134,8 +155,11 @@ func (h handler) query(wire *mysql.Conn, text string, several bool, send mysql.R
 }
 
 func (h handler) ComPrepare(_ context.Context, wire *mysql.Conn, _ string, data *mysql.PrepareData) (fields []*querypb.Field, err error) {
-	data.PrepareStmt = *wire.Conn.(*screen).withheld.Swap(nil)
+	data.PrepareStmt = *screenOf(wire).withheld.Swap(nil)
 	err = h.command(wire, data.PrepareStmt, func(ctx *gms.Context, s *session) (err error) {
+		if err := checkRoomToPrepare(wire, data); err != nil {
+			return err
+		}
 		fields, err = s.prepare(ctx, data)
 		return err
 	})
@@ -143,6 +167,17 @@ func (h handler) ComPrepare(_ context.Context, wire *mysql.Conn, _ string, data 
 		delete(wire.PrepareData, data.StatementID)
 	}
 	return fields, err
+}
+
+// maxOpenPrepared is MySQL's default for max_prepared_stmt_count, though for each connection.
+const maxOpenPrepared = 16382
+
+// checkRoomToPrepare stops a client that prepares statements and never closes them.
+func checkRoomToPrepare(wire *mysql.Conn, data *mysql.PrepareData) error {
+	if len(wire.PrepareData) > maxOpenPrepared {
+		return sqlerror.New(sqlerror.TooManyPrepared, "Can't create more than %d prepared statements on one connection; close some", maxOpenPrepared)
+	}
+	return screenOf(wire).prepared.Grow(len(data.PrepareStmt))
 }
 
 func (h handler) ComStmtExecute(_ context.Context, wire *mysql.Conn, data *mysql.PrepareData, send func(*sqltypes.Result) error) error {
@@ -171,7 +206,7 @@ func (h handler) ComResetConnection(wire *mysql.Conn) error {
 	defer c.busy.Unlock()
 	c.session.rollback()
 	database := c.session.GetCurrentDatabase()
-	c.session = newSession(h.server, c)
+	h.openSession(c)
 	c.session.SetCurrentDatabase(database)
 	wire.StatusFlags = c.session.statusFlags()
 	return nil

@@ -12,12 +12,14 @@ import (
 	"log/slog"
 	"net"
 	"sync"
+	"time"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/mysql"
 	vitesslog "github.com/dolthub/vitess/go/vt/log"
 
 	"github.com/plenumdb/plenum/sql/adapter"
+	"github.com/plenumdb/plenum/sql/memory"
 	"github.com/plenumdb/plenum/sql/system"
 	"github.com/plenumdb/plenum/txn"
 )
@@ -36,6 +38,9 @@ type Server struct {
 	log      *slog.Logger
 
 	protection Protection
+	// rootSecured is closed once root has a password. It is nil if the site was given none.
+	rootSecured chan struct{}
+	lease       *txn.CatalogLease
 
 	// life ends when the server closes, and every statement with it.
 	life context.Context
@@ -55,6 +60,7 @@ var configureLibraries = sync.OnceValue(func() error {
 	formatted := func(format string, arguments ...any) { slog.Debug(fmt.Sprintf(format, arguments...)) }
 	vitesslog.Info, vitesslog.Warning, vitesslog.Error = line, line, line
 	vitesslog.Infof, vitesslog.Warningf, vitesslog.Errorf = formatted, formatted, formatted
+	memory.Limit()
 	return declareVariables()
 })
 
@@ -65,9 +71,10 @@ func NewServer(site *txn.Site, listener net.Listener, log *slog.Logger) (*Server
 	}
 	engine := adapter.NewEngine(site, system.NewDatabase(site))
 	s := &Server{site: site, engine: engine, memory: gms.NewMemoryManager(nil), log: log, connections: map[uint32]*connection{}}
+	s.lease = site.NewCatalogLease()
 	var err error
 	s.listener, err = mysql.NewListenerWithConfig(mysql.ListenerConfig{
-		Listener: screeningListener{listener, log}, AuthServer: rootOnly{}, Handler: handler{s}, ConnReadBufferSize: readBufferSize,
+		Listener: screeningListener{listener, s}, AuthServer: doorkeeper{s}, Handler: handler{s}, ConnReadBufferSize: readBufferSize,
 	})
 	if err != nil {
 		return nil, err
@@ -79,6 +86,40 @@ func NewServer(site *txn.Site, listener net.Listener, log *slog.Logger) (*Server
 
 // Serve accepts clients until Close is called.
 func (s *Server) Serve() { s.listener.Accept() }
+
+// drainPeriod is how often Drain looks for clients that have become idle.
+const drainPeriod = 10 * time.Millisecond
+
+// Drain takes no more clients, and disconnects each as soon as it has neither a command nor a transaction. It returns
+// when none is left, or when ctx ends.
+func (s *Server) Drain(ctx context.Context) {
+	s.mutex.Lock()
+	s.listener.Close()
+	s.mutex.Unlock()
+	ticker := time.NewTicker(drainPeriod)
+	defer ticker.Stop()
+	for s.dismissIdle() > 0 {
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (s *Server) dismissIdle() (connected int) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	for _, c := range s.connections {
+		if c.busy.TryLock() {
+			if c.session == nil || c.session.transaction == nil {
+				screenOf(c.wire).stopReading()
+			}
+			c.busy.Unlock()
+		}
+	}
+	return len(s.connections)
+}
 
 // Close disconnects all clients, and returns once their transactions have been told to roll back.
 func (s *Server) Close() {

@@ -1,7 +1,6 @@
 package sql
 
 import (
-	"bufio"
 	"bytes"
 	"io"
 	"net"
@@ -39,7 +38,8 @@ func (*stutter) Close() error { return nil }
 
 func screened(sent []byte, few int) (passed []byte, withheld *string) {
 	client := &stutter{bytes: sent, few: few}
-	s := &screen{Conn: client, source: bufio.NewReader(client)}
+	s := newScreen(client, nil)
+	s.admitted = true
 	for {
 		more, err := io.ReadAll(s)
 		if passed = append(passed, more...); !os.IsTimeout(err) {

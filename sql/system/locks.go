@@ -13,6 +13,8 @@ import (
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/planner"
+	"github.com/plenumdb/plenum/sql/account"
+	"github.com/plenumdb/plenum/sql/syntax"
 	"github.com/plenumdb/plenum/txn"
 )
 
@@ -71,17 +73,23 @@ func lockColumns() gms.Schema {
 	}
 }
 
-// row returns the values for lockColumns.
-func (l lockName) row(holder uint64, site uint32, ageNanos int64) gms.Row {
-	return gms.Row{id.Txn(holder).String(), int64(site), l.database, l.table, l.fragment, l.index, l.key, l.mode, milliseconds(ageNanos)}
+// row returns the values for lockColumns and the holder's statement. The holder's status is nil if its home is silent.
+func (l lockName) row(ctx *gms.Context, holder uint64, status *message.TransactionStatus, site uint32, ageNanos int64) gms.Row {
+	var database, table, fragment, index, key any
+	if open := mayWatch(ctx, status); open || rightsOf(ctx).SeesTable(l.database, l.table) {
+		if database, table, fragment, index = l.database, l.table, l.fragment, l.index; open {
+			key = l.key
+		}
+	}
+	return gms.Row{id.Txn(holder).String(), int64(site), database, table, fragment, index, key, l.mode, milliseconds(ageNanos), statementOf(ctx, status)}
 }
 
-// statements returns what each transaction runs, which only its home knows.
-func statements(statuses []*message.Status) map[uint64]any {
-	running := map[uint64]any{}
+// byTransaction returns whose each transaction is and what it runs, which only its home knows.
+func byTransaction(statuses []*message.Status) map[uint64]*message.TransactionStatus {
+	running := map[uint64]*message.TransactionStatus{}
 	for _, status := range statuses {
 		for _, t := range status.Transactions {
-			running[t.Txn] = t.Statement
+			running[t.Txn] = t
 		}
 	}
 	return running
@@ -89,10 +97,10 @@ func statements(statuses []*message.Status) map[uint64]any {
 
 func locks(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 	statuses := survey(ctx, site, &message.StatusRequest{Locks: true, Transactions: true})
-	names, running := newNamer(site.Catalog()), statements(statuses)
+	names, running := newNamer(site.Catalog()), byTransaction(statuses)
 	for _, status := range statuses {
 		for _, held := range status.Locks {
-			rows = append(rows, append(names.name(held.Lock).row(held.Txn, held.Site, held.AgeNanos), running[held.Txn]))
+			rows = append(rows, names.name(held.Lock).row(ctx, held.Txn, running[held.Txn], held.Site, held.AgeNanos))
 		}
 	}
 	return rows
@@ -100,15 +108,15 @@ func locks(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 
 func lockWaits(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 	statuses := survey(ctx, site, &message.StatusRequest{Waits: true, Transactions: true})
-	names, running := newNamer(site.Catalog()), statements(statuses)
+	names, running := newNamer(site.Catalog()), byTransaction(statuses)
 	for _, status := range statuses {
 		for _, wait := range status.Waits {
 			blockers := make([]string, len(wait.Blockers))
 			for i, blocker := range wait.Blockers {
 				blockers[i] = id.Txn(blocker).String()
 			}
-			row := names.name(wait.Lock).row(wait.Txn, wait.Site, wait.AgeNanos)
-			rows = append(rows, append(row, running[wait.Txn], strings.Join(blockers, ",")))
+			row := names.name(wait.Lock).row(ctx, wait.Txn, running[wait.Txn], wait.Site, wait.AgeNanos)
+			rows = append(rows, append(row, strings.Join(blockers, ",")))
 		}
 	}
 	return rows
@@ -127,11 +135,15 @@ func deadlocks(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 		for _, wait := range deadlock.Cycle {
 			name := names.name(wait.Lock)
 			cycle, waitSites = append(cycle, id.Txn(wait.Txn).String()), append(waitSites, id.Site(wait.Site))
-			keys, texts = append(keys, fmt.Sprintf("%s.%s %s (%s)", name.database, name.table, name.index, name.key)), append(texts, wait.Statement)
+			keys, texts = append(keys, fmt.Sprintf("%s.%s %s (%s)", name.database, name.table, name.index, name.key)), append(texts, syntax.WithoutSecrets(wait.Statement))
+		}
+		var shownKeys, shownTexts any
+		if rightsOf(ctx).Has(account.Process) {
+			shownKeys, shownTexts = strings.Join(keys, "; "), strings.Join(texts, "; ")
 		}
 		rows = append(rows, gms.Row{
 			time.Unix(0, deadlock.FoundAt).UTC().Truncate(time.Microsecond), int64(deadlock.FoundBy), cycle[0],
-			strings.Join(append(cycle, cycle[0]), " -> "), id.JoinSites(waitSites), strings.Join(keys, "; "), strings.Join(texts, "; "),
+			strings.Join(append(cycle, cycle[0]), " -> "), id.JoinSites(waitSites), shownKeys, shownTexts,
 		})
 	}
 	return rows

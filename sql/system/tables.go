@@ -22,7 +22,7 @@ func tables() []*table {
 	return []*table{
 		{name: "sites", rows: sites, columns: gms.Schema{
 			column("id", number), column("sql_address", text), column("state", text), column("is_deadlock_coordinator", boolean),
-			column("phantom_cycles", number), column("commit_records", number),
+			column("phantom_cycles", number), column("commit_records", number), column("membership", text),
 		}},
 		{name: "fragments", rows: fragments, columns: gms.Schema{
 			column("table_schema", text), column("table_name", text), column("fragment", text), column("engine", text),
@@ -61,13 +61,13 @@ func milliseconds(nanoseconds int64) int64 { return time.Duration(nanoseconds).M
 
 func sites(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 	statuses := survey(ctx, site, &message.StatusRequest{})
-	for _, each := range site.Sites() {
+	for _, each := range site.Members() {
 		row := gms.Row{int64(each), site.SQLAddress(each), "down", truth(false), nil, nil}
 		if at := slices.IndexFunc(statuses, func(s *message.Status) bool { return id.Site(s.Site) == each }); at >= 0 {
 			s := statuses[at]
 			row = gms.Row{int64(each), s.SqlAddress, "up", truth(s.IsDeadlockCoordinator), int64(s.PhantomCycles), int64(s.CommitRecords)}
 		}
-		rows = append(rows, row)
+		rows = append(rows, append(row, string(site.Catalog().StateOf(each))))
 	}
 	return rows
 }
@@ -82,6 +82,9 @@ func fragments(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 	stored := site.Catalog().Tables
 	for _, key := range slices.Sorted(maps.Keys(stored)) {
 		t := stored[key]
+		if !rightsOf(ctx).SeesTable(t.Database, t.Name) {
+			continue
+		}
 		for _, fragment := range t.AllFragments() {
 			var leader any
 			if found := leaderOf(fragment, leaders); found != 0 {
@@ -111,7 +114,7 @@ func transactions(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 		for _, t := range status.Transactions {
 			rows = append(rows, gms.Row{
 				id.Txn(t.Txn).String(), int64(status.Site), int64(t.Connection), t.User, t.State,
-				milliseconds(t.AgeNanos), int64(t.RowsWritten), t.Statement,
+				milliseconds(t.AgeNanos), int64(t.RowsWritten), statementOf(ctx, t),
 			})
 		}
 	}

@@ -1,0 +1,76 @@
+package adapter
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/plan"
+
+	"github.com/plenumdb/plenum/sql/account"
+)
+
+// Reader is a session that has an account. The caller decides whether a statement may run at all; what is left for this
+// package is to keep the names that the account has no business with out of listings.
+type Reader interface{ Rights() *account.Rights }
+
+func rightsOf(ctx *gms.Context) *account.Rights { return ctx.Session.(Reader).Rights() }
+
+// Names of the columns by which the tables of information_schema say what a row is about.
+var (
+	databaseColumns = []string{"table_schema", "event_object_schema", "constraint_schema", "schema_name", "routine_schema", "specific_schema"}
+	tableColumns    = []string{"table_name", "event_object_table"}
+)
+
+// visibleRows leaves out the rows of information_schema about what the account may not know of.
+func visibleRows(columns gms.Schema, original reader) reader {
+	firstOf := func(names []string) int {
+		if at := slices.IndexFunc(names, func(name string) bool { return columns.IndexOfColName(name) >= 0 }); at >= 0 {
+			return columns.IndexOfColName(names[at])
+		}
+		return -1
+	}
+	database, table := firstOf(databaseColumns), firstOf(tableColumns)
+	if database < 0 || original == nil {
+		return original
+	}
+	return func(ctx *gms.Context, library gms.Catalog) (gms.RowIter, error) {
+		source, err := original(ctx, library)
+		rights := rightsOf(ctx)
+		if err != nil || source == nil || rights.HasOn(account.DatabaseName, "user", account.Select) && columns.IndexOfColName("grantee") >= 0 {
+			return source, err
+		}
+		rows, err := gms.RowIterToRows(ctx, source)
+		return gms.RowsToRowIter(slices.DeleteFunc(rows, func(row gms.Row) bool {
+			if table >= 0 {
+				return !rights.SeesTable(fmt.Sprint(row[database]), fmt.Sprint(row[table]))
+			}
+			return !rights.SeesDatabase(fmt.Sprint(row[database]))
+		})...), err
+	}
+}
+
+// unstoredDatabase returns the database mysql, unless the name is another. It is not listed, or a dump of all
+// databases would hold tables that cannot be restored.
+func (p *Plan) unstoredDatabase(name string) (gms.Database, error) {
+	switch {
+	case !strings.EqualFold(name, account.DatabaseName) || !p.binding && !p.analyzing && plan.IsShowNode(p.node):
+		return nil, gms.ErrDatabaseNotFound.New(name)
+	case p.binding || p.analyzing:
+		return accountTables{account.In(p.catalog).Tables()}, nil
+	}
+	// The readers of information_schema know it by its type.
+	return account.In(p.catalog).Tables(), nil
+}
+
+// accountTables hides that the library's tables can be written to, which would change only a copy.
+type accountTables struct{ gms.Database }
+
+func (a accountTables) GetTableInsensitive(ctx *gms.Context, name string) (gms.Table, bool, error) {
+	found, exists, err := a.Database.GetTableInsensitive(ctx, name)
+	if !exists {
+		return nil, false, err
+	}
+	return &struct{ gms.Table }{found}, true, err
+}
