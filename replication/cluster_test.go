@@ -1,6 +1,7 @@
 package replication
 
 import (
+	"bytes"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -131,9 +132,11 @@ type site struct {
 	installs atomic.Int32
 }
 
-// Write takes the site's log, where each installation leaves one line.
+// Write takes the site's log, in which each installation leaves one line.
 func (s *site) Write(line []byte) (int, error) {
-	s.installs.Add(1)
+	if bytes.Contains(line, []byte("installed snapshot")) {
+		s.installs.Add(1)
+	}
 	return len(line), nil
 }
 

@@ -1,6 +1,7 @@
 package replication
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -15,7 +16,6 @@ import (
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/latch"
 	"github.com/plenumdb/plenum/internal/message"
-	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/storage"
 )
 
@@ -40,13 +40,16 @@ type StateMachine interface {
 // GroupConfig describes a group.
 type GroupConfig struct {
 	ID id.Participant
-	// Sites are the members. The first is the preferred leader.
-	Sites   []id.Site
+	// Sites found the group, and unless there is Wanted they are its members. The first is the preferred leader.
+	Sites []id.Site
+	// Wanted, if not nil, says who should be members now, and the leader makes it so. A site that is to be added
+	// starts with no Sites.
+	Wanted  func() Members
 	Machine StateMachine
 	// Log holds the group's log and votes.
 	Log LogStore
 	// Lead is called whenever this member may serve: it leads, has applied all earlier commands, and no earlier
-	// leader's lease is left. It returns when the leadership has ended, or sooner to let the preferred leader have it.
+	// leader's lease is left. It returns when the leadership has ended, or sooner to let its successor have it.
 	Lead func(*Leadership)
 }
 
@@ -67,6 +70,8 @@ type Group struct {
 
 	leadership atomic.Pointer[Leadership]
 	proposals  atomic.Uint64
+	// inherited is a term whose predecessor has handed it to this member, and so left no lease to wait out.
+	inherited atomic.Uint64
 	// appending keeps the installation of a snapshot from coming between an append's look at mark and its turn.
 	appending latch.Latch
 	// mark is that of the snapshot in the space, or nil.
@@ -78,7 +83,7 @@ type Group struct {
 
 // Start starts the site's member of a group. All members must be given the same sites.
 func (h *Host) Start(config GroupConfig) (*Group, error) {
-	if !slices.Contains(config.Sites, h.node.Self()) {
+	if config.Wanted == nil && !slices.Contains(config.Sites, h.node.Self()) {
 		return nil, fmt.Errorf("site %d is no member of %v", h.node.Self(), config.ID)
 	}
 	if h.Group(config.ID) != nil {
@@ -110,11 +115,16 @@ func (h *Host) Start(config GroupConfig) (*Group, error) {
 	h.groups[config.ID] = g
 	h.mu.Unlock()
 	g.leading.Go(g.followLeadership)
-	if g.Sites[0] == h.node.Self() && (founded || len(g.Sites) == 1) {
+	if founded && g.Sites[0] == h.node.Self() || g.alone() {
 		// There is no leader to wait for.
-		_, _ = g.receiveTimeoutNow(g.alive, h.node.Self(), &message.RaftHeader{Term: g.raft.CurrentTerm()})
+		g.stand(g.raft.CurrentTerm())
 	}
 	return g, nil
+}
+
+// stand makes the member stand for election at once, unless the given term is over.
+func (g *Group) stand(term uint64) {
+	_, _ = g.receiveTimeoutNow(g.alive, g.host.node.Self(), &message.RaftHeader{Term: term})
 }
 
 func (g *Group) raftConfig() *raft.Config {
@@ -156,44 +166,23 @@ func (g *Group) followLeadership() {
 func (g *Group) lead() {
 	l := newLeadership(g)
 	g.leadership.Store(l)
-	var watcher sync.WaitGroup
-	watcher.Go(l.watch)
+	var helpers sync.WaitGroup
+	helpers.Go(l.watch)
 	if l.establish() {
+		if g.Wanted != nil {
+			helpers.Go(l.keepMembers)
+		}
+		g.host.log.Info("leading", "participant", g.ID.String(), "term", l.term)
 		g.Lead(l)
+		if g.alive.Err() == nil {
+			g.host.log.Info("no longer leading", "participant", g.ID.String(), "term", l.term, "resigned", l.alive.Err() == nil)
+		}
 	}
 	resigned := l.alive.Err() == nil
 	l.close()
-	watcher.Wait()
-	if resigned && g.Sites[0] != g.host.node.Self() {
-		g.handOver(l.term)
-	}
-}
-
-// handOver has the preferred leader stand for election once it holds the whole log. If that fails the member still
-// leads, and begins anew. The library's own transfer is not used: after two attempts at a member that has stalled,
-// it drops all commands for as long as that member is away.
-func (g *Group) handOver(term uint64) {
-	// The future is answered, because the library is shut down only after this returns.
-	if g.raft.Barrier(0).Error() != nil {
-		return
-	}
-	ctx, cancel := context.WithTimeout(g.alive, electionTimeout)
-	defer cancel()
-	node, preferred := g.host.node, g.Sites[0]
-	header := &message.RaftHeader{Group: uint32(g.ID), Term: term}
-	probe := &message.AppendRequest{Header: header, PreviousIndex: g.raft.LastIndex(), PreviousTerm: term}
-	for asked := false; ctx.Err() == nil && g.leadsIn(term); time.Sleep(pollPause) {
-		if asked {
-			continue
-		}
-		reply, err := transport.RaftAppend.Call(ctx, node, preferred, probe)
-		if err != nil {
-			return
-		}
-		if asked = reply.Success; asked {
-			// Even a call that fails may have been carried out, so the outcome is awaited either way.
-			_, _ = transport.RaftTimeoutNow.Call(ctx, node, preferred, header)
-		}
+	helpers.Wait()
+	if successor := cmp.Or(l.successor(), g.preferred()); resigned && successor != g.host.node.Self() {
+		g.handOver(l.term, successor)
 	}
 }
 

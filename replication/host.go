@@ -2,7 +2,8 @@
 //
 // A Group runs hashicorp/raft over the site's transport and store. It adds what a database needs and the library
 // leaves out: a lease under which the leader may answer without a round trip, commands that take effect only in the
-// term they were meant for, large commands in parts, snapshots that stream from the store, and a preferred leader.
+// term they were meant for, large commands in parts, snapshots that stream from the store, a preferred leader,
+// and members that follow a list.
 //
 // The other way to replicate, in which every copy is a participant of its own, is in package quorum.
 package replication
@@ -27,6 +28,9 @@ type Host struct {
 	store      *storage.Store
 	log        *slog.Logger
 	logEntries uint64
+	// leaving is closed when the site is about to stop.
+	leaving chan struct{}
+	leave   sync.Once
 
 	mu     sync.RWMutex
 	groups map[id.Participant]*Group
@@ -34,7 +38,7 @@ type Host struct {
 
 // NewHost returns a host without groups. Their logs will keep logEntries entries that are applied already.
 func NewHost(node *transport.Node, store *storage.Store, log *slog.Logger, logEntries uint64) *Host {
-	h := &Host{node: node, store: store, log: log, logEntries: logEntries, groups: map[id.Participant]*Group{}}
+	h := &Host{node: node, store: store, log: log, logEntries: logEntries, leaving: make(chan struct{}), groups: map[id.Participant]*Group{}}
 	transport.RaftAppend.Handle(node, toMember(h, (*message.AppendRequest).GetHeader, (*Group).receiveAppend))
 	transport.RaftVote.Handle(node, toMember(h, (*message.VoteRequest).GetHeader, (*Group).receiveVote))
 	transport.RaftSnapshot.Handle(node, toMember(h, (*message.SnapshotPart).GetHeader, (*Group).receiveSnapshot))
@@ -64,6 +68,17 @@ func (h *Host) Group(name id.Participant) *Group {
 	h.mu.RLock()
 	defer h.mu.RUnlock()
 	return h.groups[name]
+}
+
+// Stop stops the site's member of a group, if it has one. It must not overlap with Close.
+func (h *Host) Stop(name id.Participant) {
+	h.mu.Lock()
+	group := h.groups[name]
+	delete(h.groups, name)
+	h.mu.Unlock()
+	if group != nil {
+		group.stop()
+	}
 }
 
 // Close stops all groups. No other may be started during or after it.

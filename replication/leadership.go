@@ -1,9 +1,7 @@
 package replication
 
 import (
-	"cmp"
 	"context"
-	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -50,6 +48,8 @@ type progress struct {
 	accepted time.Duration
 	// caughtUp is for the last that left it with all that had committed, or 0.
 	caughtUp time.Duration
+	// stopping is what the follower last said of itself.
+	stopping bool
 }
 
 func newLeadership(g *Group) *Leadership {
@@ -94,8 +94,8 @@ func (l *Leadership) establish() bool {
 	case <-l.alive.Done():
 		return false
 	}
-	if len(l.group.Sites) == 1 || l.group.space.Counter(firstTermCounter) == l.term {
-		return true // Nobody else has ever had a lease.
+	if g := l.group; g.alone() || g.inherited.Load() == l.term || g.space.Counter(firstTermCounter) == l.term {
+		return true // Nobody else can have a lease.
 	}
 	select {
 	case <-time.After(leaseWait):
@@ -159,7 +159,7 @@ func (l *Leadership) applied(proposals []*message.Proposal) {
 // A leader that gets none soon steps down.
 func (l *Leadership) Verify() error {
 	for called := time.Since(l.began); l.alive.Err() == nil && l.group.leadsIn(l.term); {
-		if len(l.group.Sites) == 1 || called < time.Duration(l.leaseEnd.Load()) {
+		if l.group.alone() || called < time.Duration(l.leaseEnd.Load()) {
 			return nil
 		}
 		time.Sleep(pollPause)
@@ -168,7 +168,7 @@ func (l *Leadership) Verify() error {
 }
 
 // accepted notes that a follower took a request of this term that was sent at the given time.
-func (l *Leadership) accepted(site id.Site, sent time.Time, caughtUp bool) {
+func (l *Leadership) accepted(site id.Site, sent time.Time, caughtUp, stopping bool) {
 	at := sent.Sub(l.began)
 	if at <= 0 {
 		return
@@ -176,24 +176,30 @@ func (l *Leadership) accepted(site id.Site, sent time.Time, caughtUp bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	follower := l.followers[site]
-	follower.accepted = max(follower.accepted, at)
+	follower.accepted, follower.stopping = max(follower.accepted, at), stopping
 	if caughtUp {
 		follower.caughtUp = at
 	}
 	l.followers[site] = follower
-	if needed := len(l.group.Sites) / 2; len(l.followers) >= needed {
-		latestFirst := slices.SortedFunc(maps.Values(l.followers), func(a, b progress) int {
-			return cmp.Compare(b.accepted, a.accepted)
-		})
-		l.leaseEnd.Store(int64(latestFirst[needed-1].accepted + lease))
+
+	voters := l.group.Voters()
+	times := make([]time.Duration, 0, 8)
+	for _, voter := range voters {
+		if at := l.followers[voter].accepted; at > 0 {
+			times = append(times, at)
+		}
+	}
+	if needed := len(voters) / 2; needed > 0 && len(times) >= needed {
+		slices.Sort(times)
+		l.leaseEnd.Store(int64(times[len(times)-needed] + lease))
 	}
 }
 
-// Misplaced tells whether the preferred leader is another site, which is up and has caught up. Heartbeats alone do
-// not show that: a member whose disk hangs answers them too.
-func (l *Leadership) Misplaced() bool {
+// abreast tells whether a follower is up, has caught up and means to stay. Heartbeats alone do not show that: a
+// member whose disk hangs answers them too.
+func (l *Leadership) abreast(site id.Site) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	preferred, now := l.followers[l.group.Sites[0]], time.Since(l.began)
-	return preferred.caughtUp > 0 && now < preferred.caughtUp+2*repeatPeriod && now < preferred.accepted+lease
+	follower, now := l.followers[site], time.Since(l.began)
+	return follower.caughtUp > 0 && now < follower.caughtUp+2*repeatPeriod && now < follower.accepted+lease && !follower.stopping
 }

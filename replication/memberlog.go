@@ -68,7 +68,7 @@ func (g *Group) prepareLog(log LogStore) (founded bool, err error) {
 		return false, errors.New("it is missing, though the group has data here; restore the whole data directory")
 	case mark != nil:
 		return false, dropSuperseded(log, mark)
-	case last > 0:
+	case last > 0 || len(g.Sites) == 0:
 		return false, nil
 	}
 	var members raft.Configuration

@@ -2,6 +2,7 @@ package replication
 
 import (
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/hashicorp/raft"
@@ -67,7 +68,7 @@ func (g *Group) receiveAppend(ctx context.Context, from id.Site, request *messag
 		case g.requests <- raft.RPC{Command: g.decodeAppend(from, request), RespChan: make(chan raft.RPCResponse, 1)}:
 		default:
 		}
-		return &message.RaftReply{Term: term, Success: true, LastIndex: g.raft.LastIndex()}, nil
+		return &message.RaftReply{Term: term, Success: true, LastIndex: g.raft.LastIndex(), Stopping: g.host.isLeaving()}, nil
 	}
 	g.appending.Lock()
 	defer g.appending.Unlock()
@@ -82,13 +83,25 @@ func (g *Group) askAppend(ctx context.Context, from id.Site, request *message.Ap
 	}
 	return &message.RaftReply{
 		Term: response.Term, Success: response.Success, LastIndex: response.LastLog, RetryAtOnce: response.NoRetryBackoff,
+		Stopping: g.host.isLeaving(),
 	}, nil
+}
+
+// candidateHeader passes a candidate off as a voter. The library turns down those that are none in the member's own
+// log, so one that has missed their promotion would never help to elect the leader who could tell it. The vote itself
+// goes by the address.
+func (g *Group) candidateHeader(from id.Site) raft.RPCHeader {
+	header := libraryHeader(from)
+	if voters := g.Voters(); len(voters) > 0 && !slices.Contains(voters, from) {
+		header.ID = []byte(address(voters[0]))
+	}
+	return header
 }
 
 func (g *Group) receiveVote(ctx context.Context, from id.Site, request *message.VoteRequest) (*message.RaftReply, error) {
 	if request.PreVote {
 		response, err := ask[*raft.RequestPreVoteResponse](ctx, g, &raft.RequestPreVoteRequest{
-			RPCHeader: libraryHeader(from), Term: request.Header.Term,
+			RPCHeader: g.candidateHeader(from), Term: request.Header.Term,
 			LastLogIndex: request.LastIndex, LastLogTerm: request.LastTerm,
 		})
 		if err != nil {
@@ -97,7 +110,7 @@ func (g *Group) receiveVote(ctx context.Context, from id.Site, request *message.
 		return &message.RaftReply{Term: response.Term, Success: response.Granted}, nil
 	}
 	response, err := ask[*raft.RequestVoteResponse](ctx, g, &raft.RequestVoteRequest{
-		RPCHeader: libraryHeader(from), Term: request.Header.Term,
+		RPCHeader: g.candidateHeader(from), Term: request.Header.Term,
 		LastLogIndex: request.LastIndex, LastLogTerm: request.LastTerm, LeadershipTransfer: request.Transfer,
 	})
 	if err != nil {
@@ -109,6 +122,9 @@ func (g *Group) receiveVote(ctx context.Context, from id.Site, request *message.
 func (g *Group) receiveTimeoutNow(ctx context.Context, from id.Site, header *message.RaftHeader) (*message.RaftReply, error) {
 	if term := g.raft.CurrentTerm(); header.Term < term {
 		return &message.RaftReply{Term: term}, nil // a late request of a former leader
+	}
+	if from != g.host.node.Self() {
+		g.inherited.Store(header.Term + 1)
 	}
 	_, err := ask[*raft.TimeoutNowResponse](ctx, g, &raft.TimeoutNowRequest{RPCHeader: libraryHeader(from)})
 	return &message.RaftReply{Success: err == nil}, err

@@ -83,7 +83,7 @@ func (s *sender) AppendEntries(_ raft.ServerID, target raft.ServerAddress, args 
 		return nil
 	}
 	var sent time.Time
-	reply, err := s.persist(to, func() bool { return g.leadsIn(args.Term) }, func() (*message.RaftReply, error) {
+	reply, err := s.persist(to, func() bool { return g.leadsIn(args.Term) && g.has(to) }, func() (*message.RaftReply, error) {
 		sent = time.Now()
 		return transport.RaftAppend.Call(g.alive, g.host.node, to, request)
 	})
@@ -91,7 +91,7 @@ func (s *sender) AppendEntries(_ raft.ServerID, target raft.ServerAddress, args 
 		return err
 	}
 	if l := g.leadership.Load(); l != nil && l.term == args.Term && reply.Term == args.Term {
-		l.accepted(to, sent, reply.Success && !isHeartbeat(request) && lastIndex(request) >= request.CommitIndex)
+		l.accepted(to, sent, reply.Success && !isHeartbeat(request) && lastIndex(request) >= request.CommitIndex, reply.Stopping)
 	}
 	if reply.Success {
 		s.remember(to, request)
@@ -170,7 +170,7 @@ func (s *sender) InstallSnapshot(_ raft.ServerID, target raft.ServerAddress, arg
 	response *raft.InstallSnapshotResponse, _ io.Reader,
 ) error {
 	g, to, header := s.group, siteAt(target), s.header(args.Term)
-	reply, err := s.persist(to, func() bool { return g.leadsIn(args.Term) }, func() (*message.RaftReply, error) {
+	reply, err := s.persist(to, func() bool { return g.leadsIn(args.Term) && g.has(to) }, func() (*message.RaftReply, error) {
 		return g.sendSnapshot(to, header)
 	})
 	response.Term, response.Success = reply.GetTerm(), reply.GetSuccess()

@@ -378,11 +378,13 @@ func (x *VoteRequest) GetPreVote() bool {
 
 // RaftReply answers every request between the members of a group.
 type RaftReply struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Term          uint64                 `protobuf:"varint,1,opt,name=term,proto3" json:"term,omitempty"`
-	Success       bool                   `protobuf:"varint,2,opt,name=success,proto3" json:"success,omitempty"`
-	LastIndex     uint64                 `protobuf:"varint,3,opt,name=last_index,json=lastIndex,proto3" json:"last_index,omitempty"`
-	RetryAtOnce   bool                   `protobuf:"varint,4,opt,name=retry_at_once,json=retryAtOnce,proto3" json:"retry_at_once,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Term        uint64                 `protobuf:"varint,1,opt,name=term,proto3" json:"term,omitempty"`
+	Success     bool                   `protobuf:"varint,2,opt,name=success,proto3" json:"success,omitempty"`
+	LastIndex   uint64                 `protobuf:"varint,3,opt,name=last_index,json=lastIndex,proto3" json:"last_index,omitempty"`
+	RetryAtOnce bool                   `protobuf:"varint,4,opt,name=retry_at_once,json=retryAtOnce,proto3" json:"retry_at_once,omitempty"`
+	// The member is about to stop, and does not want to lead.
+	Stopping      bool `protobuf:"varint,5,opt,name=stopping,proto3" json:"stopping,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -441,6 +443,13 @@ func (x *RaftReply) GetLastIndex() uint64 {
 func (x *RaftReply) GetRetryAtOnce() bool {
 	if x != nil {
 		return x.RetryAtOnce
+	}
+	return false
+}
+
+func (x *RaftReply) GetStopping() bool {
+	if x != nil {
+		return x.Stopping
 	}
 	return false
 }
@@ -634,13 +643,14 @@ const file_raft_proto_rawDesc = "" +
 	"last_index\x18\x02 \x01(\x04R\tlastIndex\x12\x1b\n" +
 	"\tlast_term\x18\x03 \x01(\x04R\blastTerm\x12\x1a\n" +
 	"\btransfer\x18\x04 \x01(\bR\btransfer\x12\x19\n" +
-	"\bpre_vote\x18\x05 \x01(\bR\apreVote\"|\n" +
+	"\bpre_vote\x18\x05 \x01(\bR\apreVote\"\x98\x01\n" +
 	"\tRaftReply\x12\x12\n" +
 	"\x04term\x18\x01 \x01(\x04R\x04term\x12\x18\n" +
 	"\asuccess\x18\x02 \x01(\bR\asuccess\x12\x1d\n" +
 	"\n" +
 	"last_index\x18\x03 \x01(\x04R\tlastIndex\x12\"\n" +
-	"\rretry_at_once\x18\x04 \x01(\bR\vretryAtOnce\"\x8f\x01\n" +
+	"\rretry_at_once\x18\x04 \x01(\bR\vretryAtOnce\x12\x1a\n" +
+	"\bstopping\x18\x05 \x01(\bR\bstopping\"\x8f\x01\n" +
 	"\fSnapshotMark\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x12\n" +
 	"\x04term\x18\x02 \x01(\x04R\x04term\x12$\n" +

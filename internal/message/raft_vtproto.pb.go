@@ -355,6 +355,16 @@ func (m *RaftReply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if m.Stopping {
+		i--
+		if m.Stopping {
+			dAtA[i] = 1
+		} else {
+			dAtA[i] = 0
+		}
+		i--
+		dAtA[i] = 0x28
+	}
 	if m.RetryAtOnce {
 		i--
 		if m.RetryAtOnce {
@@ -661,6 +671,9 @@ func (m *RaftReply) SizeVT() (n int) {
 		n += 1 + protohelpers.SizeOfVarint(uint64(m.LastIndex))
 	}
 	if m.RetryAtOnce {
+		n += 2
+	}
+	if m.Stopping {
 		n += 2
 	}
 	n += len(m.unknownFields)
@@ -1563,6 +1576,26 @@ func (m *RaftReply) UnmarshalVTUnsafe(dAtA []byte) error {
 				}
 			}
 			m.RetryAtOnce = bool(v != 0)
+		case 5:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Stopping", wireType)
+			}
+			var v int
+			for shift := uint(0); ; shift += 7 {
+				if shift >= 64 {
+					return protohelpers.ErrIntOverflow
+				}
+				if iNdEx >= l {
+					return io.ErrUnexpectedEOF
+				}
+				b := dAtA[iNdEx]
+				iNdEx++
+				v |= int(b&0x7F) << shift
+				if b < 0x80 {
+					break
+				}
+			}
+			m.Stopping = bool(v != 0)
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])

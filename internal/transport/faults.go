@@ -29,7 +29,7 @@ var errCut = errors.New("the link is cut")
 func (n *Node) AllowFaults() {
 	Fault.Handle(n, func(_ context.Context, _ id.Site, fault *message.LinkFault) (*message.Nothing, error) {
 		n.faults.set(fault)
-		for _, peer := range n.peers {
+		for _, peer := range n.roster.Load().peers {
 			peer.suspect()
 		}
 		return &message.Nothing{}, nil

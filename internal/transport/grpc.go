@@ -4,7 +4,6 @@ import (
 	"context"
 	"math"
 	"net"
-	"strconv"
 	"time"
 
 	"google.golang.org/grpc"
@@ -16,17 +15,12 @@ import (
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 
-	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 )
 
 const (
 	serviceName = "plenum.Peer"
 	streamName  = "Calls"
-
-	clusterHeader = "plenum-cluster"
-	fromHeader    = "plenum-from"
-	toHeader      = "plenum-to"
 
 	// A fixed window turns off gRPC's probing for the bandwidth, which costs a ping for every few calls.
 	streamWindow     = 4 << 20
@@ -83,7 +77,12 @@ func (n *Node) serveStream(stream grpc.ServerStream) error {
 		if n.faults.cross(ctx, request.Method, from.site, n.config.Self) != nil {
 			return status.Error(codes.Unavailable, "the link is cut")
 		}
-		from.heard()
+		if err := n.permit(from, request.Method); err != nil {
+			return err
+		}
+		if peer := n.peer(from.site); peer != nil {
+			peer.heard()
+		}
 		reply := n.answer(ctx, from.site, request)
 		if n.faults.cross(ctx, request.Method, n.config.Self, from.site) != nil {
 			return status.Error(codes.Unavailable, "the link is cut")
@@ -93,22 +92,6 @@ func (n *Node) serveStream(stream grpc.ServerStream) error {
 		}
 	}
 }
-
-// admit returns the peer that opened a stream, unless it is of another cluster or meant another site.
-func (n *Node) admit(ctx context.Context) (*peer, error) {
-	header := func(name string) string {
-		return append(metadata.ValueFromIncomingContext(ctx, name), "")[0]
-	}
-	number, _ := strconv.ParseUint(header(fromHeader), 10, 32)
-	from := n.peers[id.Site(number)]
-	if from == nil || header(clusterHeader) != n.config.Cluster || header(toHeader) != siteHeader(n.config.Self) {
-		return nil, status.Errorf(codes.FailedPrecondition, "is site %d of the cluster %s",
-			n.config.Self, MemberList(n.config.Members))
-	}
-	return from, nil
-}
-
-func siteHeader(site id.Site) string { return strconv.Itoa(int(site)) }
 
 func dial(n *Node, address string) (*grpc.ClientConn, error) {
 	return grpc.NewClient("passthrough:///"+address,
@@ -138,9 +121,7 @@ type stream struct {
 
 // openStream opens a stream that lives as long as life, unless ctx ends before it is open.
 func (p *peer) openStream(ctx, life context.Context) (*stream, error) {
-	config := p.node.config
-	life, cancel := context.WithCancel(metadata.AppendToOutgoingContext(life,
-		clusterHeader, config.Cluster, fromHeader, siteHeader(config.Self), toHeader, siteHeader(p.site)))
+	life, cancel := context.WithCancel(metadata.AppendToOutgoingContext(life, p.headers()...))
 	defer context.AfterFunc(ctx, cancel)()
 	opened, err := p.connection.NewStream(life, &streamDescription, "/"+serviceName+"/"+streamName)
 	if err != nil {

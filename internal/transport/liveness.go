@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"time"
@@ -24,16 +25,16 @@ func (n *Node) greet(context.Context, id.Site, *message.Nothing) (*message.Greet
 	return &message.Greeting{SqlAddress: n.config.SQLAddress, WallClock: n.config.Clock.Wall().UnixNano()}, nil
 }
 
-// watch pings the peer until the node closes.
+// watch pings the peer for as long as it is one.
 func (p *peer) watch() {
-	for p.node.alive.Err() == nil {
+	for p.alive.Err() == nil {
 		p.ping()
 		select {
 		case <-clock.Next(pingPeriod):
 		case <-p.probe:
 			p.connection.ResetConnectBackoff()
 			time.Sleep(pingGap)
-		case <-p.node.alive.Done():
+		case <-p.alive.Done():
 		}
 	}
 }
@@ -54,7 +55,7 @@ func (p *peer) heard() {
 }
 
 func (p *peer) ping() {
-	ctx, cancel := context.WithTimeout(p.node.alive, pingTimeout)
+	ctx, cancel := context.WithTimeout(p.alive, pingTimeout)
 	defer cancel()
 	wall := p.node.config.Clock.Wall
 	sent := wall()
@@ -64,7 +65,7 @@ func (p *peer) ping() {
 	defer p.mu.Unlock()
 	if p.pingErr = err; err != nil {
 		p.endLife()
-		p.life, p.endLife = context.WithCancel(p.node.alive)
+		p.life, p.endLife = context.WithCancel(p.alive)
 		p.idle, p.offset = nil, 0
 		if !p.down.Swap(true) {
 			p.back = make(chan struct{})
@@ -80,13 +81,27 @@ func (p *peer) ping() {
 
 // Up tells whether a site answered the last ping. It is a guess, and nothing is correct only because it is right.
 func (n *Node) Up(site id.Site) bool {
-	peer := n.peers[site]
+	peer := n.peer(site)
 	return site == n.config.Self || peer != nil && !peer.down.Load()
+}
+
+// Trouble returns how the last ping of a site failed, or nil.
+func (n *Node) Trouble(site id.Site) error {
+	peer := n.peer(site)
+	if peer == nil {
+		return nil
+	}
+	peer.mu.Lock()
+	defer peer.mu.Unlock()
+	return peer.pingErr
 }
 
 // AwaitUp returns once the site is up or ctx has ended.
 func (n *Node) AwaitUp(ctx context.Context, site id.Site) {
-	peer := n.peers[site]
+	peer := n.peer(site)
+	if peer == nil && site != n.config.Self {
+		<-ctx.Done()
+	}
 	if peer == nil || !peer.down.Load() {
 		return
 	}
@@ -101,9 +116,11 @@ func (n *Node) AwaitUp(ctx context.Context, site id.Site) {
 
 // SQLAddress returns the address at which a site last said that it takes clients.
 func (n *Node) SQLAddress(site id.Site) string {
-	peer := n.peers[site]
-	if peer == nil {
+	peer := n.peer(site)
+	if site == n.config.Self {
 		return n.config.SQLAddress
+	} else if peer == nil {
+		return ""
 	}
 	peer.mu.Lock()
 	defer peer.mu.Unlock()
@@ -112,27 +129,29 @@ func (n *Node) SQLAddress(site id.Site) string {
 
 // CheckClock fails if this site's wall clock is too far from those of most other sites.
 func (n *Node) CheckClock() error {
-	far, distance := 0, time.Duration(0)
-	for _, peer := range n.peers {
+	far, distance, peers := 0, time.Duration(0), n.roster.Load().peers
+	for _, peer := range peers {
 		peer.mu.Lock()
 		if offset := peer.offset.Abs(); offset > MaxClockOffset {
 			far, distance = far+1, offset
 		}
 		peer.mu.Unlock()
 	}
-	if 2*far > len(n.peers) {
+	if 2*far > len(peers) {
 		return fmt.Errorf("the clock of site %d is %v away from most other sites, and %v is allowed; set the clock",
 			n.config.Self, distance.Round(time.Millisecond), MaxClockOffset)
 	}
 	return nil
 }
 
-// CheckPeers fails if a running site at one of the members' addresses belongs to another cluster or has another id.
+// CheckPeers fails if a running site at one of the members' addresses belongs to another cluster, has another id or
+// version, or knows that this one is no member.
 func (n *Node) CheckPeers(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
 	defer cancel()
-	answers := make(chan error, len(n.peers))
-	for site, peer := range n.peers {
+	peers := n.roster.Load().peers
+	answers := make(chan error, len(peers))
+	for site, peer := range peers {
 		go func() {
 			_, err := Ping.Call(ctx, n, site, &message.Nothing{})
 			if message.CauseOf(err) == message.Cause_UNREACHABLE {
@@ -144,11 +163,11 @@ func (n *Node) CheckPeers(ctx context.Context) error {
 			answers <- err
 		}()
 	}
-	var foreign error
-	for range n.peers {
+	var refusal error
+	for range peers {
 		if err := <-answers; message.CauseOf(err) == message.Cause_FOREIGN {
-			foreign = err
+			refusal = err
 		}
 	}
-	return foreign
+	return cmp.Or(context.Cause(n.membership), refusal)
 }

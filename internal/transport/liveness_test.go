@@ -93,9 +93,8 @@ func TestDelayHoldsRequestsAndReplies(t *testing.T) {
 
 func TestForeignSitesAreRefused(t *testing.T) {
 	for name, change := range map[string]func(*Config){
-		"other cluster":  func(c *Config) { c.Cluster = "other" },
-		"other id":       func(c *Config) { c.Self = 3 },
-		"unknown caller": func(c *Config) { c.Members = map[id.Site]string{2: "site2"} },
+		"other cluster": func(c *Config) { c.Cluster = "other" },
+		"other id":      func(c *Config) { c.Self = 3 },
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := newNetwork(t, 3)
@@ -126,7 +125,7 @@ func TestOnlyTheSiteWithTheOddClockIsTold(t *testing.T) {
 			t.Errorf("the error is %v", err)
 		}
 		await(t, "site 1 has measured it", func() bool {
-			peer := one.peers[3]
+			peer := one.peer(3)
 			peer.mu.Lock()
 			defer peer.mu.Unlock()
 			return peer.offset.Abs() > MaxClockOffset

@@ -11,10 +11,9 @@ package transport
 import (
 	"context"
 	"errors"
-	"maps"
 	"net"
-	"slices"
 	"sync"
+	"sync/atomic"
 
 	"google.golang.org/grpc"
 
@@ -29,44 +28,52 @@ type Config struct {
 	Self id.Site
 	// Cluster must be the same at both ends of a call.
 	Cluster string
-	// Members holds the peer address of every site, this one included.
+	// Disk names the site's data directory.
+	Disk string
+	// Members holds the peer address of every site, this one included, until SetMembers.
 	Members    map[id.Site]string
 	SQLAddress string
 	Clock      *clock.Clock
-	// Dial opens a connection to a peer address.
-	Dial func(ctx context.Context, address string) (net.Conn, error)
+	Dial       Dialer
+
+	// protocol stands in for Protocol unless it is 0.
+	protocol int
 }
 
 // Node is a site's end of the network. It is safe for concurrent use once its handlers are set.
 type Node struct {
 	config   Config
-	sites    []id.Site
-	peers    map[id.Site]*peer
+	roster   atomic.Pointer[roster]
 	handlers [methodCount]handler
 	server   *grpc.Server
 	faults   faults
 	metrics  *metrics.Site
 
-	alive   context.Context
-	stop    context.CancelFunc
-	pingers sync.WaitGroup
+	// changing orders the changes of roster and serving, and keeps them from following Close.
+	changing sync.Mutex
+	serving  bool
+
+	alive         context.Context
+	stop          context.CancelFunc
+	membership    context.Context
+	endMembership context.CancelCauseFunc
+	pingers       sync.WaitGroup
 }
 
 // New returns a node that can call others. It answers calls and watches its peers after Serve.
 func New(config Config) (*Node, error) {
-	n := &Node{config: config, metrics: metrics.New(), sites: slices.Sorted(maps.Keys(config.Members)), peers: map[id.Site]*peer{}}
+	n := &Node{config: config, metrics: metrics.New()}
 	n.alive, n.stop = context.WithCancel(context.Background())
+	n.membership, n.endMembership = context.WithCancelCause(context.Background())
 	n.server = newServer(n)
+	n.roster.Store(&roster{sites: []id.Site{config.Self}})
+	members := map[id.Site]Member{}
 	for site, address := range config.Members {
-		if site == config.Self {
-			continue
-		}
-		peer, err := newPeer(n, site, address)
-		if err != nil {
-			n.Close()
-			return nil, err
-		}
-		n.peers[site] = peer
+		members[site] = Member{Address: address}
+	}
+	if err := n.SetMembers(members); err != nil {
+		n.Close()
+		return nil, err
 	}
 	Ping.Handle(n, n.greet)
 	return n, nil
@@ -74,27 +81,32 @@ func New(config Config) (*Node, error) {
 
 // Serve starts to answer calls that arrive at listener.
 func (n *Node) Serve(listener net.Listener) {
+	n.changing.Lock()
+	defer n.changing.Unlock()
+	n.serving = true
 	n.pingers.Go(func() { _ = n.server.Serve(listener) })
-	for _, peer := range n.peers {
+	for _, peer := range n.roster.Load().peers {
 		n.pingers.Go(peer.watch)
 	}
 }
 
 // Close fails all calls, cancels the handlers that run for other sites and waits for them.
 func (n *Node) Close() {
+	n.changing.Lock()
 	n.stop()
+	n.changing.Unlock()
 	n.server.Stop()
 	n.pingers.Wait()
-	for _, peer := range n.peers {
-		_ = peer.connection.Close()
+	for _, peer := range n.roster.Load().peers {
+		peer.close()
 	}
 }
 
 // Self is the id of this site.
 func (n *Node) Self() id.Site { return n.config.Self }
 
-// Sites lists all sites in order. The caller must not change the list.
-func (n *Node) Sites() []id.Site { return n.sites }
+// Sites lists in order all sites that are not shut out. The caller must not change the list.
+func (n *Node) Sites() []id.Site { return n.roster.Load().sites }
 
 // Clock is the site's clock.
 func (n *Node) Clock() *clock.Clock { return n.config.Clock }
@@ -139,9 +151,9 @@ func (m Method[Q, R, Request, Reply]) Call(ctx context.Context, n *Node, to id.S
 		}
 		return answer(ctx, to, request)
 	}
-	peer := n.peers[to]
+	peer := n.peer(to)
 	if peer == nil {
-		return nil, message.Fail(message.Cause_UNREACHABLE, "there is no site %d", to)
+		return nil, message.Fail(message.Cause_UNREACHABLE, "there is no site %d in the cluster", to)
 	}
 	n.metrics.PeerRequests.Inc()
 	body, err := peer.call(ctx, m.number, message.Encode(request))
@@ -160,7 +172,7 @@ func (m Method[Q, R, Request, Reply]) CallAll(ctx context.Context, n *Node, requ
 	var calls sync.WaitGroup
 	var mu sync.Mutex
 	replies := map[id.Site]Reply{}
-	for _, site := range n.sites {
+	for _, site := range n.Sites() {
 		calls.Go(func() {
 			if reply, err := m.Call(ctx, n, site, request); err == nil {
 				mu.Lock()

@@ -191,9 +191,9 @@ func TestErrorsKeepTheirMeaning(t *testing.T) {
 	expectFailure(t, err, message.Cause_INTERNAL, "site 2: plain")
 	_, err = echo.Call(t.Context(), one, 7, &message.Row{})
 	expectFailure(t, err, message.Cause_UNREACHABLE, "there is no site 7")
-	_, err = one.peers[2].call(t.Context(), methodCount, nil)
+	_, err = one.peer(2).call(t.Context(), methodCount, nil)
 	expectFailure(t, err, message.Cause_INTERNAL, "does not know method")
-	_, err = one.peers[2].call(t.Context(), echo.number, []byte{0xff})
+	_, err = one.peer(2).call(t.Context(), echo.number, []byte{0xff})
 	expectFailure(t, err, message.Cause_INTERNAL, "unexpected EOF")
 }
 

@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/plenumdb/plenum/internal/clock"
@@ -27,6 +26,9 @@ type peer struct {
 	site       id.Site
 	address    string
 	connection *grpc.ClientConn
+	// alive ends with the node, or when the site is no longer its peer.
+	alive context.Context
+	stop  context.CancelFunc
 	// probe asks watch to ping now.
 	probe chan struct{}
 	// down is written by watch alone. A peer counts as up until a ping has failed.
@@ -52,8 +54,14 @@ func newPeer(n *Node, site id.Site, address string) (*peer, error) {
 		return nil, fmt.Errorf("peer address %s: %w", address, err)
 	}
 	p := &peer{node: n, site: site, address: address, connection: connection, probe: make(chan struct{}, 1)}
-	p.life, p.endLife = context.WithCancel(n.alive)
+	p.alive, p.stop = context.WithCancel(n.alive)
+	p.life, p.endLife = context.WithCancel(p.alive)
 	return p, nil
+}
+
+func (p *peer) close() {
+	p.stop()
+	_ = p.connection.Close()
 }
 
 func (p *peer) call(ctx context.Context, method uint32, body []byte) ([]byte, error) {
@@ -68,7 +76,10 @@ func (p *peer) call(ctx context.Context, method uint32, body []byte) ([]byte, er
 	switch {
 	case err != nil && ctx.Err() != nil:
 		return nil, context.Cause(ctx)
-	case status.Code(err) == codes.FailedPrecondition:
+	case status.Code(err) == retired || status.Code(err) == replacedDisk:
+		p.node.dismiss(status.Code(err))
+		return nil, message.Fail(message.Cause_UNREACHABLE, "%v", context.Cause(p.node.membership))
+	case status.Code(err) == foreign:
 		return nil, message.Fail(message.Cause_FOREIGN, "%s %s", p.address, status.Convert(err).Message())
 	case err != nil:
 		if method != pingNumber {
