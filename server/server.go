@@ -2,6 +2,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,9 +10,9 @@ import (
 	"net"
 	"net/http"
 	"os"
-	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -20,6 +21,7 @@ import (
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/replication"
+	"github.com/plenumdb/plenum/server/assembly"
 	"github.com/plenumdb/plenum/sql"
 	"github.com/plenumdb/plenum/storage"
 	"github.com/plenumdb/plenum/txn"
@@ -36,6 +38,8 @@ type Config struct {
 	// Cluster holds the peer address of every site by its id, this one included. If it is nil, a new directory
 	// founds a cluster of one site, and an old one stays in the cluster that it has.
 	Cluster map[int]string
+	// Join, in place of Cluster, is the peer address of a running site whose cluster a new directory is to join.
+	Join string
 	// AllowFaults lets clients cut links, delay them, and make the process exit in the middle of a commit.
 	AllowFaults bool
 	// RaftLogEntries is how far a copy may fall behind before it needs a snapshot, or 0 for the default.
@@ -54,16 +58,14 @@ const (
 	exitCrashPoint = 3
 )
 
-const catalogFile = "catalog.db"
-
 // Site is a running site. If its disk fails it ends the process, rather than answer from doubtful state.
 type Site struct {
-	config Config
-	guard  *guard
-	txn    *txn.Site
-	sql    *sql.Server
-	// ready is closed once the site has been up to date with the catalog.
-	ready chan struct{}
+	config   Config
+	guard    *guard
+	txn      *txn.Site
+	sql      *sql.Server
+	instance *assembly.Instance
+	stopping atomic.Bool
 
 	// closers undo Start, last first.
 	closers []func() error
@@ -71,7 +73,7 @@ type Site struct {
 	serving sync.WaitGroup
 }
 
-// Start starts a site, and does not wait for the others. If it refuses to, it has changed nothing.
+// Start starts a site, and waits for no other site but that at Config.Join. If it refuses to, it has changed nothing.
 func Start(config Config) (_ *Site, err error) {
 	if config.Log == nil {
 		config.Log = slog.Default()
@@ -79,17 +81,17 @@ func Start(config Config) (_ *Site, err error) {
 	if config.RaftLogEntries <= 0 {
 		config.RaftLogEntries = replication.DefaultLogEntries
 	}
-	s := &Site{config: config, ready: make(chan struct{})}
+	s := &Site{config: config}
 	defer func() {
 		if err != nil {
 			_ = s.Close()
 		}
 	}()
 
-	if s.guard, err = newGuard(config.Security, config.SQL, config.Peer, config.HTTP); err != nil {
+	if s.guard, err = newGuard(config.Security, config.SQL, config.Peer, config.HTTP, cmp.Or(config.Cluster[config.ID], config.Peer)); err != nil {
 		return nil, err
 	}
-	identity, founding, err := identify(config)
+	members, err := checkCluster(config)
 	if err != nil {
 		return nil, err
 	}
@@ -103,17 +105,13 @@ func Start(config Config) (_ *Site, err error) {
 	if httpListener, err = s.listen("--http", config.HTTP); err != nil {
 		return nil, err
 	}
-	if err := s.startTransactions(identity, founding, sqlListener.Addr().String(), peerListener); err != nil {
+	if err := s.assemble(members, sqlListener.Addr().String(), peerListener); err != nil {
 		return nil, err
 	}
 	if err := s.serveSQL(sqlListener); err != nil {
 		return nil, err
 	}
 	s.serveHTTP(httpListener)
-
-	ctx, cancel := context.WithCancel(context.Background())
-	s.onClose(cancel)
-	s.serving.Go(func() { s.join(ctx) })
 	return s, nil
 }
 
@@ -132,54 +130,22 @@ func (s *Site) listen(flag, address string) (net.Listener, error) {
 	return listener, err
 }
 
-func (s *Site) startTransactions(identity storage.Identity, founding bool, sqlAddress string, peers net.Listener) error {
+func (s *Site) assemble(members map[id.Site]string, sqlAddress string, peers net.Listener) (err error) {
 	config := s.config
-	node, err := transport.New(transport.Config{
-		Self: identity.Site, Cluster: identity.Cluster, Members: identity.Members, SQLAddress: sqlAddress,
-		Clock: clock.New(time.Now),
-		Dial:  s.guard.dialPeer,
-	})
-	if err != nil {
-		return err
-	}
-	closeNode := sync.OnceFunc(node.Close)
-	s.onClose(closeNode)
-	if founding {
-		if err := node.CheckPeers(context.Background()); err != nil {
-			return fmt.Errorf("--cluster %s is wrong: %w", transport.MemberList(identity.Members), err)
-		}
-	}
-
-	store, err := storage.Open(storage.Options{FS: vfs.Default, Dir: config.Data, Log: config.Log, Halt: s.halt}, identity)
-	if err != nil {
-		return err
-	}
-	s.closers = append(s.closers, store.Close)
-	catalogLog, err := replication.OpenBoltLog(filepath.Join(config.Data, catalogFile))
-	if err != nil {
-		return err
-	}
-	s.closers = append(s.closers, catalogLog.Close)
-	s.onClose(closeNode) // Its handlers use the store.
-
-	layer := txn.Config{Node: node, Store: store, RaftLogEntries: uint64(config.RaftLogEntries), Log: config.Log}
-	layer.RaftLog = func(group id.Participant) replication.LogStore {
-		if group == id.Catalog {
-			return catalogLog
-		}
-		return replication.StoredLog(store, group)
+	parts := assembly.Config{
+		Self: id.Site(config.ID), Peer: knownAt(config, peers), SQLAddress: sqlAddress,
+		Cluster: members, Join: config.Join, CheckPeers: true,
+		Listener: s.guard.admitPeers(peers), Dial: s.guard.dialPeer, Clock: clock.New(time.Now),
+		Storage:        storage.Options{FS: vfs.Default, Dir: config.Data, Log: config.Log, Halt: s.halt},
+		RaftLogEntries: uint64(config.RaftLogEntries), LinkFaults: config.Demo != "",
 	}
 	if config.AllowFaults {
-		layer.Crash = func() { os.Exit(exitCrashPoint) }
+		parts.Crash = func() { os.Exit(exitCrashPoint) }
 	}
-	if s.txn, err = txn.Open(layer); err != nil {
+	if s.instance, err = assembly.Open(parts); err != nil {
 		return err
 	}
-	s.onClose(s.txn.Close)
-	if config.Demo != "" {
-		node.AllowFaults()
-	}
-	node.Serve(s.guard.admitPeers(peers))
+	s.txn, s.closers = s.instance.Site, append(s.closers, s.instance.Close)
 	return nil
 }
 
@@ -214,11 +180,9 @@ func (s *Site) serveHTTP(listener net.Listener) {
 }
 
 func (s *Site) tellHealth(w http.ResponseWriter, _ *http.Request) {
-	err := errors.New("the site is waiting for a majority of its cluster")
-	select {
-	case <-s.ready:
-		err = s.txn.Health()
-	default:
+	err := s.txn.Health()
+	if s.stopping.Load() {
+		err = errors.New("the site is shutting down")
 	}
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusServiceUnavailable)
@@ -227,29 +191,40 @@ func (s *Site) tellHealth(w http.ResponseWriter, _ *http.Request) {
 	fmt.Fprintln(w, "ok")
 }
 
-// join waits for a majority of the sites, for as long as it takes.
-func (s *Site) join(ctx context.Context) {
-	for told := false; ctx.Err() == nil; {
-		err := s.txn.SyncCatalog(ctx)
-		if err == nil {
-			close(s.ready)
-			return
-		}
-		if !told && ctx.Err() == nil {
-			told = true
-			s.config.Log.Warn("waiting for a majority of the cluster", "reason", err)
-		}
+// Ready returns once the site can serve, which takes a majority of the cluster. It fails when ctx ends, or if the
+// cluster will not have the site.
+func (s *Site) Ready(ctx context.Context) error { return s.instance.Ready(ctx) }
+
+// ErrRetired is wrapped by the error of a site that plenum.remove_site has retired.
+var ErrRetired = transport.ErrRetired
+
+// Wait returns nil when ctx ends, and the reason if the site ceases to be a member of its cluster before that. It then
+// serves nothing more, and should be shut down.
+func (s *Site) Wait(ctx context.Context) error {
+	select {
+	case <-ctx.Done():
+	case <-s.txn.Membership().Done():
 	}
+	return context.Cause(s.txn.Membership())
 }
 
-// Ready returns once the site can serve, which takes a majority of the cluster, or fails when ctx ends.
-func (s *Site) Ready(ctx context.Context) error {
-	select {
-	case <-s.ready:
-		return nil
-	case <-ctx.Done():
-		return context.Cause(ctx)
+// How long Shutdown waits for the site's own clients, and then for the transactions of others.
+const clientsPatience, othersPatience = 5 * time.Second, 4 * time.Second
+
+// Shutdown is Close at the least cost to clients. It lets open transactions finish and hands the lead of its Raft
+// groups to other sites, and closes after 9 seconds at most, or when ctx ends.
+func (s *Site) Shutdown(ctx context.Context) error {
+	if !s.stopping.Swap(true) {
+		clients, cancel := context.WithTimeout(ctx, clientsPatience)
+		defer cancel()
+		s.sql.Drain(clients)
+		if s.txn.Membership().Err() == nil {
+			others, cancel := context.WithTimeout(ctx, othersPatience)
+			defer cancel()
+			s.txn.HandOver(others)
+		}
 	}
+	return s.Close()
 }
 
 // SQLAddress is the address at which the site takes clients, with the port that it was given if Config.SQL has 0.
@@ -258,6 +233,7 @@ func (s *Site) SQLAddress() string { return s.txn.SQLAddress(s.txn.ID()) }
 // Close disconnects the clients and stops the site. A second call does nothing.
 func (s *Site) Close() (err error) {
 	s.closing.Do(func() {
+		s.stopping.Store(true)
 		for _, closer := range slices.Backward(s.closers) {
 			err = errors.Join(err, closer())
 		}

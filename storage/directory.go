@@ -31,8 +31,11 @@ type Identity struct {
 	Format  int     `json:"format"`
 	Cluster string  `json:"cluster"`
 	Site    id.Site `json:"site"`
-	// Members are the peer addresses of the sites that founded the cluster.
+	// Members are the peer addresses of the sites that founded the cluster, or that it had when this one joined.
 	Members map[id.Site]string `json:"members"`
+	Joined  bool               `json:"joined,omitempty"`
+	// Disk tells the directory from any other that is made for the same site.
+	Disk string `json:"disk,omitempty"`
 }
 
 // Inspect reads the identity of a data directory and changes nothing. It returns nil if the directory is missing

@@ -3,7 +3,6 @@ package txn
 import (
 	"context"
 	"math"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -30,6 +29,28 @@ type catalogState struct {
 	*catalog.Catalog
 	// replaced is closed when there is a newer one.
 	replaced chan struct{}
+
+	// These are worked out once, for the paths that every request takes.
+	lost      []id.Site
+	groups    map[id.Participant]bool
+	lastGroup id.Participant
+}
+
+// publish makes a catalog the site's own, and has the transport follow it.
+func (s *Site) publish(c *catalog.Catalog) {
+	if err := s.node.SetMembers(s.roster(c)); err != nil {
+		s.config.Log.Error("a site cannot be called", "error", err)
+	}
+	state := &catalogState{
+		Catalog: c, replaced: make(chan struct{}),
+		lost: s.sitesIn(c, catalog.Lost), groups: map[id.Participant]bool{}, lastGroup: lastGroup(c),
+	}
+	for _, group := range c.Groups {
+		state.groups[group.ID] = true
+	}
+	if old := s.catalog.current.Swap(state); old != nil {
+		close(old.replaced)
+	}
 }
 
 // Catalog returns the site's copy of the catalog, which may be behind.
@@ -37,41 +58,14 @@ func (s *Site) Catalog() *catalog.Catalog { return s.catalog.current.Load().Cata
 
 // reloadCatalog runs between the entries of the catalog's log.
 func (s *Site) reloadCatalog() {
-	old := s.catalog.current.Load()
-	loaded := participant.LoadCatalog(s.config.Store, old.Catalog)
-	if loaded == old.Catalog {
+	loaded := participant.LoadCatalog(s.config.Store, s.Catalog())
+	if loaded == s.Catalog() {
 		return
 	}
 	if err := s.startGroups(loaded); err != nil {
 		s.config.Store.Halt(err)
 	}
-	s.catalog.current.Store(&catalogState{Catalog: loaded, replaced: make(chan struct{})})
-	close(old.replaced)
-}
-
-func (s *Site) startGroups(c *catalog.Catalog) error {
-	s.catalog.starting.Lock()
-	defer s.catalog.starting.Unlock()
-	for _, group := range c.Groups {
-		if s.alive.Err() == nil && slices.Contains(group.Sites, s.ID()) && s.groups.Group(group.ID) == nil {
-			if err := s.participants.StartGroup(group.ID, group.Sites, s.config.RaftLog(group.ID), nil); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
-func (s *Site) groupSites(name id.Participant) []id.Site {
-	if name == id.Catalog {
-		return s.Members()
-	}
-	for _, group := range s.Catalog().Groups {
-		if group.ID == name {
-			return group.Sites
-		}
-	}
-	return nil
+	s.publish(loaded)
 }
 
 func (s *Site) deadlockPeriod() time.Duration {
@@ -162,30 +156,4 @@ func (s *Site) Place(ctx context.Context, placement catalog.Placement) (_ catalo
 		placement.LockSite = s.Sites()[0]
 	}
 	return placement, err
-}
-
-func (s *Site) groupOn(ctx context.Context, sites []id.Site) (id.Participant, error) {
-	name := id.JoinSites(sites)
-	if group := s.Catalog().Groups[name]; group != nil {
-		return group.ID, nil
-	}
-	tx := s.Begin(Options{Internal: true})
-	defer tx.Rollback()
-	current, err := tx.lockCatalog(ctx, groupsLock)
-	if err != nil {
-		return 0, err
-	}
-	if group := current.Groups[name]; group != nil {
-		return group.ID, nil
-	}
-	group := &catalog.Group{ID: id.Group(1), Sites: sites}
-	for _, other := range current.Groups {
-		group.ID = max(group.ID, other.ID+1)
-	}
-	next := current.Clone()
-	next.Groups[name] = group
-	if err := tx.SetCatalog(next); err != nil {
-		return 0, err
-	}
-	return group.ID, tx.Commit(ctx)
 }

@@ -3,15 +3,18 @@ package txn
 import (
 	"context"
 	"maps"
+	"math"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/storage"
+	"github.com/plenumdb/plenum/txn/participant"
 )
 
 const (
@@ -34,6 +37,9 @@ type ledger struct {
 	active      map[id.Txn]*Tx
 	// readings holds the clock at each of the last sweeps, oldest first.
 	readings []clock.Timestamp
+	// closed, if not nil, is why clients may begin no transactions, and has been since closedAt.
+	closed   error
+	closedAt time.Time
 }
 
 func (l *ledger) open(store *storage.Store) {
@@ -52,6 +58,46 @@ func (l *ledger) enter(tx *Tx) {
 	tx.id = id.NewTxn(tx.site.ID(), l.next)
 	l.next++
 	l.active[tx.id] = tx
+	if !tx.options.Internal {
+		tx.failure = l.closed
+	}
+}
+
+// lastCall is how long the transactions of a site that has closed to its clients may go on.
+const lastCall = 5 * time.Second
+
+// refuse closes the site to its clients for a reason, or with nil opens it again.
+func (l *ledger) refuse(reason error) {
+	l.mu.Lock()
+	if l.closed == nil {
+		l.closedAt = time.Now()
+	}
+	l.closed = reason
+	over := reason != nil && time.Since(l.closedAt) > lastCall
+	l.mu.Unlock()
+	if !over {
+		return
+	}
+	for _, tx := range l.all() {
+		if !tx.options.Internal {
+			_ = tx.doom(reason)
+		}
+	}
+}
+
+func (l *ledger) refusal() error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.closed
+}
+
+// vacated tells whether the site is closed to its clients, and none of its transactions can still commit anything.
+func (l *ledger) vacated() bool {
+	return l.refusal() != nil && !slices.ContainsFunc(l.all(), func(tx *Tx) bool {
+		tx.mu.Lock()
+		defer tx.mu.Unlock()
+		return !tx.ended && (tx.committing || tx.failure == nil && tx.step > 0 && !tx.options.Internal)
+	})
 }
 
 func (l *ledger) strike(tx *Tx) {
@@ -100,7 +146,7 @@ func (s *Site) tellLedger(context.Context, id.Site, *message.Nothing) (*message.
 
 // keepHouse does the site's periodic work until it closes.
 func (s *Site) keepHouse() {
-	for {
+	for seen := (*catalog.Catalog)(nil); ; {
 		select {
 		case <-clock.Next(sweepPeriod):
 		case <-s.alive.Done():
@@ -108,8 +154,34 @@ func (s *Site) keepHouse() {
 		}
 		s.ledger.noteClock(s.clock.Now())
 		s.checkClock()
-		s.participants.Sweep(transport.Ledger.CallAll(s.alive, s.node, &message.Nothing{}))
+		current := s.Catalog()
+		s.ledger.refuse(s.farewell(current))
+		if current != seen {
+			seen = current
+			s.eraseGroups()
+		}
+		s.participants.Sweep(s.collectLedgers())
 	}
+}
+
+// collectLedgers asks all homes. One that is shut out is done with all its transactions.
+func (s *Site) collectLedgers() participant.Ledgers {
+	ledgers := transport.Ledger.CallAll(s.alive, s.node, &message.Nothing{})
+	for _, site := range without(s.node.ShutOut(), s.ID()) {
+		ledgers[site] = &message.Ledger{NextNumber: math.MaxUint64, OldestSnapshot: uint64(clock.Newest)}
+	}
+	return ledgers
+}
+
+// farewell returns what the site tells its clients once it has nothing left to do in the cluster, or nil.
+func (s *Site) farewell(c *catalog.Catalog) error {
+	if err := context.Cause(s.Membership()); err != nil {
+		return fail(Unreachable, "%v", err)
+	}
+	if c.StateOf(s.ID()) == catalog.Leaving && !used(c, s.ID()) {
+		return fail(Unreachable, "site %d is being retired; connect to another", s.ID())
+	}
+	return nil
 }
 
 func (s *Site) checkClock() {

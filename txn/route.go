@@ -49,14 +49,59 @@ func lockSite(p *catalog.Placement) id.Site {
 	}
 }
 
+// A rule is that of a fragment whose copies are disks, given the sites that the cluster has lost for good.
+type rule struct {
+	quorum.System
+	// lockSite is 0 if the locks are spread over the copies.
+	lockSite id.Site
+	// complete says that no write has ever left a copy out, so that one says all there is to know.
+	complete bool
+}
+
+// ruleWithout is safe although sites learn of a loss at different times: a site is lost only once it is refused by all
+// and does not run, so whoever still counts on it gets nothing done.
+func ruleWithout(p *catalog.Placement, gone []id.Site) rule {
+	r := rule{System: system(p), lockSite: lockSite(p)}
+	r.complete = r.Write == r.Weight(p.Sites)
+	if len(gone) > 0 && r.Outlasts(gone) {
+		if r.System = r.Without(gone); slices.Contains(gone, r.lockSite) {
+			r.lockSite = r.Sites[0]
+		}
+	}
+	return r
+}
+
+func (s *Site) rule(p *catalog.Placement) rule { return ruleWithout(p, s.catalog.current.Load().lost) }
+
+// writableWithout tells whether a fragment can be written with some sites gone for good and some down.
+func writableWithout(p *catalog.Placement, gone, down []id.Site) bool {
+	up := without(p.Sites, down...)
+	if p.Engine == catalog.Raft {
+		return 2*len(up) > len(p.Sites)
+	}
+	r := ruleWithout(p, gone)
+	return r.Weight(up) >= r.Write && !slices.Contains(down, r.lockSite)
+}
+
+// sitesOf lists the sites that hold a fragment's copies or its locks.
+func sitesOf(p *catalog.Placement) []id.Site {
+	if p.LockSite == 0 || slices.Contains(p.Sites, p.LockSite) {
+		return p.Sites
+	}
+	return append(slices.Clone(p.Sites), p.LockSite)
+}
+
+func uses(p *catalog.Placement, site id.Site) bool { return slices.Contains(sitesOf(p), site) }
+
 // route finds the participants for an access among the sites that are not lost.
 func (tx *Tx) route(p *catalog.Placement, access Access, lost func(id.Site) bool) (_ route, found bool) {
 	if p.Engine == catalog.Raft {
 		group := []id.Participant{p.Group}
 		return route{locks: group, reads: group}, true
 	}
-	copies := tx.nearestFirst(p.Sites, lost)
-	if site := lockSite(p); site != 0 && access.locks() {
+	rule := tx.site.rule(p)
+	copies := tx.nearestFirst(rule.Sites, lost)
+	if site := rule.lockSite; site != 0 && access.locks() {
 		if lost(site) || len(copies) == 0 {
 			return route{}, false
 		}
@@ -67,7 +112,6 @@ func (tx *Tx) route(p *catalog.Placement, access Access, lost func(id.Site) bool
 		return route{locks: disks(site), reads: disks(nearest)}, true
 	}
 
-	rule := system(p)
 	need := rule.Read
 	if access == Exclusive {
 		need = rule.Write
@@ -77,11 +121,10 @@ func (tx *Tx) route(p *catalog.Placement, access Access, lost func(id.Site) bool
 		return route{}, false
 	}
 	if p.Engine == catalog.PrimaryCopy && access == Exclusive {
-		chosen = p.Sites
+		chosen = rule.Sites
 	}
 	r := route{locks: disks(chosen...), reads: disks(chosen...)}
-	if rule.Write == rule.Weight(p.Sites) {
-		// No write leaves a copy out, so one says all there is to know.
+	if rule.complete {
 		r.reads = disks(copies[slices.IndexFunc(copies, func(site id.Site) bool { return slices.Contains(chosen, site) })])
 	}
 	return r, true
@@ -110,12 +153,12 @@ func (tx *Tx) writers(p *catalog.Placement, lost func(id.Site) bool) (writers []
 	if p.Engine == catalog.Raft {
 		return []id.Participant{p.Group}, nil, true
 	}
-	rule, locker := system(p), lockSite(p)
-	present := slices.DeleteFunc(slices.Clone(p.Sites), lost)
+	rule := tx.site.rule(p)
+	present, locker := slices.DeleteFunc(slices.Clone(rule.Sites), lost), rule.lockSite
 	if rule.Weight(present) < rule.Write || locker != 0 && lost(locker) {
 		return nil, nil, false
 	}
-	for _, site := range p.Sites {
+	for _, site := range rule.Sites {
 		// A copy that holds locks may be part of the write quorum, so the commit cannot do without it.
 		if slices.Contains(present, site) || tx.granted(id.Disk(site)) {
 			writers = append(writers, id.Disk(site))
@@ -167,10 +210,9 @@ func (d *detour) wait(ctx context.Context, fragment *catalog.Fragment) error {
 		d.stuck = time.Now()
 	}
 	if time.Since(d.stuck) > grace {
-		sites := append(slices.Clone(fragment.Sites), fragment.LockSite)
-		sites = slices.DeleteFunc(sites, func(site id.Site) bool { return site == 0 || !d.lost(site) })
+		sites := slices.DeleteFunc(slices.Clone(sitesOf(&fragment.Placement)), func(site id.Site) bool { return !d.lost(site) })
 		slices.Sort(sites)
-		return unreachableSites(slices.Compact(sites), fragment.ID)
+		return unreachableSites(sites, fragment.ID)
 	}
 	d.failed = nil
 	select {

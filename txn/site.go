@@ -9,10 +9,14 @@
 package txn
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
+	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/clock"
@@ -30,13 +34,16 @@ import (
 // Config holds the parts that a site is built on. They must outlive it.
 type Config struct {
 	// Node must not serve yet.
-	Node  *transport.Node
-	Store *storage.Store
+	Node     *transport.Node
+	Store    *storage.Store
+	Identity storage.Identity
 	// RaftLog returns the log of a group.
 	RaftLog func(id.Participant) replication.LogStore
 	// RaftLogEntries is how far a member of a group may fall behind before it needs a snapshot.
 	RaftLogEntries uint64
-	Log            *slog.Logger
+	// GroupGrace is how long a group outlives its last fragment, or 0 to keep it for as long as its sites stay.
+	GroupGrace time.Duration
+	Log        *slog.Logger
 	// Crash ends the process without any clean-up, and does not return. If it is nil, faults are refused.
 	Crash func()
 }
@@ -59,6 +66,11 @@ type Site struct {
 	// clockFault says why the site refuses to serve, while its clock is too far off.
 	clockFault atomic.Pointer[Error]
 
+	// confirmed ends once the site has learnt, in this run, that it is still a member.
+	confirmed context.Context
+	confirm   context.CancelFunc
+	ready     chan struct{}
+
 	deadlocksMu sync.Mutex
 	// deadlocks holds the latest whose victim was at home here.
 	deadlocks []*message.Deadlock
@@ -72,9 +84,15 @@ type Site struct {
 func Open(config Config) (*Site, error) {
 	node := config.Node
 	s := &Site{config: config, node: node, clock: node.Clock(), traces: trace.NewRecorder(node.Clock())}
-	s.alive, s.stop = context.WithCancel(context.Background())
-	s.ledger.open(config.Store)
 	stored := participant.LoadCatalog(config.Store, catalog.Empty())
+	s.publish(stored)
+	if err := cmp.Or(context.Cause(s.Membership()), s.checkAddress(stored)); err != nil {
+		return nil, err
+	}
+	s.alive, s.stop = context.WithCancel(context.Background())
+	s.confirmed, s.confirm = context.WithCancel(context.Background())
+	s.ready = make(chan struct{})
+	s.ledger.open(config.Store)
 	s.logRecovery(stored)
 
 	s.groups = replication.NewHost(node, config.Store, config.Log, config.RaftLogEntries)
@@ -82,7 +100,7 @@ func Open(config Config) (*Site, error) {
 	s.detector = deadlock.New(node, s.deadlockPeriod)
 	s.participants = participant.NewHost(participant.Config{
 		Node: node, Store: config.Store, Groups: s.groups, Locator: s.locator, Traces: s.traces,
-		WaitBegan: s.detector.WaitBegan, Crash: config.Crash,
+		WaitBegan: s.detector.WaitBegan, Crash: config.Crash, Admit: s.admit, Dropped: s.dropped,
 	})
 	s.sessions.open(s)
 	s.moves.serve(s)
@@ -90,14 +108,16 @@ func Open(config Config) (*Site, error) {
 	transport.Status.Handle(node, s.tellStatus)
 	transport.AwaitCatalog.Handle(node, s.awaitCatalog)
 	transport.BreakDeadlock.Handle(node, s.breakDeadlock)
+	transport.Introduce.Handle(node, s.introduce)
+	transport.Enlist.Handle(node, s.enlist)
+	transport.Inquest.Handle(node, s.testify)
 	if s.FaultsAllowed() {
 		node.AllowFaults()
 	}
 
-	s.catalog.current.Store(&catalogState{Catalog: stored, replaced: make(chan struct{})})
 	err := s.startGroups(stored)
 	if err == nil {
-		err = s.participants.StartGroup(id.Catalog, node.Sites(), config.RaftLog(id.Catalog), s.reloadCatalog)
+		err = s.participants.StartGroup(s.catalogGroup(), s.reloadCatalog)
 	}
 	if err != nil {
 		s.Close()
@@ -106,7 +126,21 @@ func Open(config Config) (*Site, error) {
 	s.participants.Start()
 	s.background.Go(func() { s.detector.Run(s.alive) })
 	s.background.Go(s.keepHouse)
+	s.background.Go(s.enter)
+	s.background.Go(s.steward)
 	return s, nil
+}
+
+func (s *Site) groupConfig(name id.Participant, sites []id.Site) replication.GroupConfig {
+	return replication.GroupConfig{ID: name, Sites: sites, Log: s.config.RaftLog(name)}
+}
+
+func (s *Site) catalogGroup() replication.GroupConfig {
+	config := s.groupConfig(id.Catalog, nil)
+	if config.Wanted = s.catalogMembers; !s.config.Identity.Joined {
+		config.Sites = slices.Sorted(maps.Keys(s.config.Identity.Members))
+	}
+	return config
 }
 
 func (s *Site) logRecovery(stored *catalog.Catalog) {
@@ -116,6 +150,13 @@ func (s *Site) logRecovery(stored *catalog.Catalog) {
 	}
 	found := participant.Analyse(s.config.Store, names)
 	s.config.Log.Info("recovered", "redone", found.Redone, "dropped", found.Dropped, "in_doubt", found.InDoubt)
+}
+
+// HandOver prepares the site to close at no cost to the clients of others: it gives the lead of its groups away, and
+// lets the transactions that it takes part in finish while it turns new ones away. It gives up when ctx ends.
+func (s *Site) HandOver(ctx context.Context) {
+	s.groups.Leave(ctx)
+	s.participants.Drain(ctx)
 }
 
 // Close stops the site. No transaction may be in use during or after it.
@@ -134,8 +175,15 @@ func (s *Site) ID() id.Site { return s.node.Self() }
 // SQLAddress returns the address at which a site last said that it takes clients.
 func (s *Site) SQLAddress(site id.Site) string { return s.node.SQLAddress(site) }
 
-// Health fails if the site cannot serve: its clock is off, or it knows of no leader of the catalog.
+// Health fails if the site cannot serve: it is not or no longer a member, its clock is off, or it knows of no leader
+// of the catalog.
 func (s *Site) Health() error {
+	if err := cmp.Or(context.Cause(s.Membership()), s.ledger.refusal()); err != nil {
+		return err
+	}
+	if !isClosed(s.ready) {
+		return fail(Unreachable, "the site is waiting for a majority of its cluster")
+	}
 	if fault := s.clockFault.Load(); fault != nil {
 		return fault
 	}

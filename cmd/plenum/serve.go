@@ -9,7 +9,7 @@ import (
 	"github.com/plenumdb/plenum/server"
 )
 
-// serve runs a site until ctx ends.
+// serve runs a site until ctx ends or it is retired.
 func serve(ctx context.Context, options startOptions) error {
 	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
 	site, err := server.Start(server.Config{
@@ -19,6 +19,7 @@ func serve(ctx context.Context, options startOptions) error {
 		Peer:           options.peer,
 		HTTP:           options.http,
 		Cluster:        options.members,
+		Join:           options.join,
 		AllowFaults:    options.allowFaults,
 		RaftLogEntries: options.raftLogEntries,
 		Security:       options.security.Security,
@@ -28,11 +29,21 @@ func serve(ctx context.Context, options startOptions) error {
 	if err != nil {
 		return err
 	}
-	if err := site.Ready(ctx); err == nil {
-		log.Info("ready", "site", options.id, "sql", options.sql, "http", options.http, "data", options.data)
-		<-ctx.Done()
-	} else if ctx.Err() == nil {
+	if err := site.Ready(ctx); err != nil && ctx.Err() == nil {
 		return errors.Join(err, site.Close())
+	} else if err != nil {
+		return site.Close()
 	}
-	return site.Close()
+	log.Info("ready", "site", options.id, "sql", options.sql, "http", options.http, "data", options.data)
+	switch err := site.Wait(ctx); {
+	case errors.Is(err, server.ErrRetired):
+		log.Info("retired", "site", options.id)
+	case err != nil:
+		return errors.Join(err, site.Close())
+	case errors.Is(context.Cause(ctx), errOrphaned):
+		return site.Close() // The others are going too.
+	default:
+		log.Info("shutting down")
+	}
+	return site.Shutdown(context.WithoutCancel(ctx))
 }

@@ -38,7 +38,7 @@ type startOptions struct {
 	id              int
 	data            string
 	sql, peer, http string
-	cluster         string
+	cluster, join   string
 	allowFaults     bool
 	raftLogEntries  int
 	supervised      bool
@@ -57,7 +57,8 @@ func newStartCommand() *cobra.Command {
 		Long: "Run one site. Without flags it is a working one-site database. Sites of a cluster may start in any order.\n\n" +
 			"Each flag has an environment variable, which the flag overrides: PLENUM_ID, PLENUM_ALLOW_FAULTS and so on.",
 		Example: "  plenum start --id 2 --data site2 --sql 127.0.0.1:4002 --http 127.0.0.1:4202 \\\n" +
-			"    --cluster 1=127.0.0.1:4101,2=127.0.0.1:4102,3=127.0.0.1:4103",
+			"    --cluster 1=127.0.0.1:4101,2=127.0.0.1:4102,3=127.0.0.1:4103\n" +
+			"  plenum start --id 4 --data site4 --sql 127.0.0.1:4004 --peer 127.0.0.1:4104 --http 127.0.0.1:4204 --join 127.0.0.1:4101",
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
 			if err := options.complete(command.Flags()); err != nil {
@@ -66,7 +67,7 @@ func newStartCommand() *cobra.Command {
 			ctx, stop := untilSignal(command.Context(), os.Interrupt, syscall.SIGTERM)
 			defer stop()
 			if options.supervised {
-				followParent(stop)
+				ctx = followParent(ctx)
 			}
 			return serve(ctx, options)
 		},
@@ -82,7 +83,8 @@ func (o *startOptions) declare(flags *pflag.FlagSet) {
 	flags.StringVar(&o.sql, "sql", defaultSQL, "`address` for MySQL clients")
 	flags.StringVar(&o.peer, "peer", "", "`address` for other sites (default: this site's entry in --cluster, or "+defaultPeer+")")
 	flags.StringVar(&o.http, "http", defaultHTTP, "`address` for HTTP")
-	flags.StringVar(&o.cluster, "cluster", "", "all sites and their peer addresses, as `1=PEER,2=PEER,3=PEER`")
+	flags.StringVar(&o.cluster, "cluster", "", "the founding sites and their peer addresses, as `1=PEER,2=PEER,3=PEER`")
+	flags.StringVar(&o.join, "join", "", "add this site to the cluster of the running site whose peer address is `PEER`")
 	flags.BoolVar(&o.allowFaults, "allow-faults", false, allowFaultsUsage)
 	flags.IntVar(&o.raftLogEntries, "raft-log-entries", 0,
 		"entries that a Raft log keeps before a lagging member needs a snapshot (default: chosen by the site)")
@@ -111,6 +113,9 @@ func (o *startOptions) complete(flags *pflag.FlagSet) (err error) {
 	}
 	if o.members, err = parseMembers(o.cluster); err != nil {
 		return fmt.Errorf("--cluster: %w", err)
+	}
+	if o.join != "" && !isAddress(o.join) {
+		return fmt.Errorf("--join must be HOST:PORT, not %q", o.join)
 	}
 	o.peer = cmp.Or(o.peer, o.members[o.id], defaultPeer)
 	for _, flag := range []struct{ name, address string }{{"sql", o.sql}, {"peer", o.peer}, {"http", o.http}} {
@@ -164,15 +169,19 @@ func isAddress(address string) bool {
 	return err == nil && number != 0
 }
 
-// followParent calls stop when standard input closes, which it does however the parent dies.
-func followParent(stop context.CancelFunc) {
+var errOrphaned = errors.New("the parent has let go of the site")
+
+// followParent returns a context that also ends when standard input closes, which it does however the parent dies.
+func followParent(ctx context.Context) context.Context {
+	ctx, stop := context.WithCancelCause(ctx)
 	// Ctrl-C reaches every process of the terminal. It is the parent's to act on, or it would see its sites fail.
 	signal.Ignore(os.Interrupt)
 	go func() {
 		_, _ = io.Copy(io.Discard, os.Stdin) // An error means the same as the end.
-		stop()
+		stop(errOrphaned)
 		time.Sleep(orphanPatience)
 		fmt.Fprintln(os.Stderr, "plenum: the site did not shut down within", orphanPatience)
 		os.Exit(1)
 	}()
+	return ctx
 }

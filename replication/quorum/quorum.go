@@ -130,3 +130,20 @@ func (s System) weightAt(site id.Site) int {
 	}
 	return 0
 }
+
+// Outlasts tells whether every write has reached a copy that is not at one of the given sites.
+func (s System) Outlasts(lost []id.Site) bool { return s.Weight(lost) < s.Write }
+
+// Without returns the system that takes over once the copies at the given sites are gone for good, which it must
+// outlast. A quorum that the rest cannot reach becomes all of the rest, and so still meets every earlier write.
+func (s System) Without(lost []id.Site) System {
+	var rest System
+	for i, site := range s.Sites {
+		if !slices.Contains(lost, site) {
+			rest.Sites, rest.Weights = append(rest.Sites, site), append(rest.Weights, s.Weights[i])
+		}
+	}
+	total := rest.Weight(rest.Sites)
+	rest.Read, rest.Write = min(s.Read, total), min(s.Write, total)
+	return rest
+}

@@ -18,6 +18,7 @@ const (
 	electionTimeout = 300 * time.Millisecond
 	// checkPeriod is how often a site asks itself whether the coordinator is still the right one.
 	checkPeriod = 2 * clock.Beat
+	inboxSize   = 256
 )
 
 // election drives the bully protocol among all sites.
@@ -33,7 +34,7 @@ type ballot struct {
 }
 
 func newElection(node *transport.Node) *election {
-	e := &election{node: node, inbox: make(chan ballot, 4*len(node.Sites()))}
+	e := &election{node: node, inbox: make(chan ballot, inboxSize)}
 	transport.Election.Handle(node, func(_ context.Context, from id.Site, m *message.ElectionMessage) (*message.Nothing, error) {
 		select {
 		case e.inbox <- ballot{from, bully.Kind(m.Kind)}:
@@ -49,11 +50,8 @@ func (e *election) coordinator() id.Site { return id.Site(e.winner.Load()) }
 
 // run takes part in elections until ctx ends, and calls won whenever this site has become the coordinator.
 func (e *election) run(ctx context.Context, won func()) {
-	var ids []uint32
-	for _, site := range e.node.Sites() {
-		ids = append(ids, uint32(site))
-	}
-	machine := bully.New(uint32(e.node.Self()), ids)
+	sites := e.node.Sites()
+	machine := e.among(sites)
 	var timeout <-chan time.Time
 	var sends sync.WaitGroup
 	defer sends.Wait()
@@ -81,13 +79,24 @@ func (e *election) run(ctx context.Context, won func()) {
 		case <-timeout:
 			effects = machine.Timeout()
 		case <-clock.Next(checkPeriod):
-			if effects = (bully.Effects{}); e.coordinator() != e.highestUp() {
+			if now := e.node.Sites(); !slices.Equal(now, sites) {
+				sites, machine = now, e.among(now)
+				effects = machine.Start()
+			} else if effects = (bully.Effects{}); e.coordinator() != e.highestUp() {
 				effects = machine.Start()
 			}
 		case <-ctx.Done():
 			return
 		}
 	}
+}
+
+func (e *election) among(sites []id.Site) *bully.Election {
+	var ids []uint32
+	for _, site := range sites {
+		ids = append(ids, uint32(site))
+	}
+	return bully.New(uint32(e.node.Self()), ids)
 }
 
 func (e *election) highestUp() id.Site {

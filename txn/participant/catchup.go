@@ -72,6 +72,25 @@ func (t *tenure) catchUp() {
 	}
 }
 
+// dropHints deletes the hints for sites that will never ask for them.
+func (t *tenure) dropHints() {
+	for _, site := range t.host.Node.ShutOut() {
+		for t.alive.Err() == nil {
+			delivered := &message.Delivered{Site: uint32(site)}
+			for _, stored := range t.space.Records(storage.Hints, hintsFor(uint32(site))) {
+				hint := new(message.Hint)
+				t.space.Decode(stored, hint)
+				if delivered.Hints = append(delivered.Hints, hint); len(delivered.Hints) == hintsPerPage {
+					break
+				}
+			}
+			if len(delivered.Hints) == 0 || t.log.write(&message.Entry{Command: &message.Entry_Delivered{Delivered: delivered}}, unforced) != nil {
+				break
+			}
+		}
+	}
+}
+
 func (p *participant) applyCatchUp(batch *storage.Batch, page *message.CatchUpReply) {
 	for _, missed := range page.Missed {
 		span, at := missed.Hint.Span, clock.Timestamp(missed.Row.GetTimestamp())

@@ -15,6 +15,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
@@ -34,6 +35,10 @@ type Config struct {
 	Traces  *trace.Recorder
 	// WaitBegan is told of every lock wait.
 	WaitBegan func(*message.Ticket)
+	// Admit is asked before a fragment on the site's own disk is read or locked.
+	Admit func(context.Context, id.Fragment) error
+	// Dropped tells whether a group has been, and is no more.
+	Dropped func(id.Participant) bool
 	// Crash ends the process at a crash point. It does not return.
 	Crash func()
 }
@@ -60,8 +65,8 @@ func NewHost(config Config) *Host {
 	p.tenure.Store(h.disk)
 
 	ticket := func(ticket *message.Ticket) *message.Ticket { return ticket }
-	transport.Lock.Handle(h.Node, byTicket(h, (*message.LockRequest).GetTicket, (*tenure).lock))
-	transport.Read.Handle(h.Node, byTicket(h, (*message.ReadRequest).GetTicket, (*tenure).read))
+	transport.Lock.Handle(h.Node, byTicket(h, (*message.LockRequest).GetTicket, (*tenure).admitLock))
+	transport.Read.Handle(h.Node, byTicket(h, (*message.ReadRequest).GetTicket, (*tenure).admitRead))
 	transport.Present.Handle(h.Node, byTicket(h, ticket, (*tenure).present))
 	transport.Confirm.Handle(h.Node, byTicket(h, (*message.ConfirmRequest).GetTicket, (*tenure).confirm))
 	transport.Stage.Handle(h.Node, byTicket(h, (*message.WriteRequest).GetTicket, (*tenure).stage))
@@ -69,7 +74,7 @@ func NewHost(config Config) *Host {
 	transport.Release.Handle(h.Node, byTicket(h, (*message.ReleaseRequest).GetTicket, (*tenure).release))
 	transport.Sequence.Handle(h.Node, addressed(h, toCatalog[*message.SequenceRequest], (*tenure).nextValues))
 	transport.CatalogVersion.Handle(h.Node, addressed(h, toCatalog[*message.Nothing], (*tenure).catalogVersion))
-	transport.Commit.Handle(h.Node, addressed(h, recipient, (*tenure).receive))
+	transport.Commit.Handle(h.Node, h.receive)
 	transport.Unsettled.Handle(h.Node, addressed(h, (*message.TxnList).GetParticipant, (*tenure).unsettled))
 	transport.CatchUp.Handle(h.Node, h.disk.tellMissed)
 	return h
@@ -93,10 +98,60 @@ func (h *Host) add(name id.Participant, changed func()) *participant {
 }
 
 // StartGroup starts the site's member of a Raft group. Changed, if not nil, is called after entries have been applied.
-func (h *Host) StartGroup(name id.Participant, sites []id.Site, log replication.LogStore, changed func()) error {
-	p := h.add(name, changed)
-	_, err := h.Groups.Start(replication.GroupConfig{ID: name, Sites: sites, Machine: p, Log: log, Lead: p.lead})
+func (h *Host) StartGroup(config replication.GroupConfig, changed func()) error {
+	p := h.add(config.ID, changed)
+	config.Machine, config.Lead = p, p.lead
+	_, err := h.Groups.Start(config)
 	return err
+}
+
+// StopGroup stops the site's member of a Raft group, if it runs.
+func (h *Host) StopGroup(name id.Participant) {
+	h.Groups.Stop(name)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	delete(h.participants, name)
+}
+
+// Drain turns new transactions away for good, and waits until the others have ended and their outcomes are told.
+func (h *Host) Drain(ctx context.Context) {
+	busy := func(t *tenure) bool {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		t.draining = true
+		for _, r := range t.runs {
+			if r.busy || !r.view.finished {
+				return true
+			}
+		}
+		return len(t.branches) > 0
+	}
+	for ctx.Err() == nil && len(slices.DeleteFunc(h.tenures(), func(t *tenure) bool { return !busy(t) })) > 0 {
+		time.Sleep(time.Millisecond)
+	}
+}
+
+func (t *tenure) admitLock(ctx context.Context, request *message.LockRequest) (*message.LockReply, error) {
+	for _, claim := range request.Claims {
+		if err := t.admitClaim(ctx, claim); err != nil {
+			return nil, err
+		}
+	}
+	return t.lock(ctx, request)
+}
+
+func (t *tenure) admitRead(ctx context.Context, request *message.ReadRequest) (*message.ReadReply, error) {
+	if err := t.admitClaim(ctx, request.Claim); err != nil {
+		return nil, err
+	}
+	return t.read(ctx, request)
+}
+
+func (t *tenure) admitClaim(ctx context.Context, claim *message.Claim) error {
+	if t.id.IsGroup() {
+		return nil
+	}
+	return t.host.Admit(ctx, id.Fragment(claim.GetFragment()))
 }
 
 func (h *Host) all() []*participant {
@@ -116,6 +171,9 @@ func (h *Host) tenures() (tenures []*tenure) {
 }
 
 func (h *Host) notServing(name id.Participant) error {
+	if h.Dropped(name) {
+		return message.Fail(message.Cause_SCHEMA_CHANGED, "the table has been moved or dropped")
+	}
 	failure := message.Fail(message.Cause_NOT_LEADER, "site %d does not serve %v", h.Node.Self(), name)
 	if group := h.Groups.Group(name); group != nil {
 		failure.Leader = uint32(group.Leader())

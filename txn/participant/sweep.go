@@ -57,6 +57,7 @@ func (h *Host) Sweep(ledgers Ledgers) {
 		t.background(&t.sweeper.maintaining, func() {
 			if t == h.disk {
 				t.catchUp()
+				t.dropHints()
 			}
 			t.collect(ledgers.horizon())
 		})
@@ -96,7 +97,7 @@ func (t *tenure) settle(ledgers Ledgers) {
 		for place, member := range r.plan.Members {
 			// A witness away from the home has neither data nor a client, so it may be left to conclude what it likes.
 			matters := commit.Member(place) == commit.Home || commit.Role(member.Role) != commit.Witness
-			if other := id.Participant(member.Participant); matters && other != t.id {
+			if other := id.Participant(member.Participant); matters && other != t.id && !t.host.gone(other) {
 				questions[other] = append(questions[other], uint64(txn))
 			}
 		}

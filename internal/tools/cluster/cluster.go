@@ -6,9 +6,11 @@ package cluster
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -23,7 +25,8 @@ type Options struct {
 	Binary string
 	// Directory holds a data directory and a log file for each site.
 	Directory string
-	Sites     int
+	// Sites found the cluster, and Spare is how many more may be added.
+	Sites, Spare int
 	// Port places site n at Port+n for SQL, Port+100+n for peers and Port+200+n for HTTP.
 	// With 0, the cluster reserves free ports.
 	Port        int
@@ -34,26 +37,30 @@ type Options struct {
 	Environment []string
 }
 
-// Cluster is a fixed set of sites, each of which may be running or not.
+// Cluster is a set of sites, each of which may be running or not.
 type Cluster struct {
+	options Options
+	port    int
+	ports   *Ports // nil if the caller chose the ports
+
+	mu    sync.Mutex
 	sites []*Site
-	ports *Ports // nil if the caller chose the ports
 }
 
 // New lays a cluster out and starts no site. The caller must Close it.
 func New(options Options) (*Cluster, error) {
-	if options.Sites < 1 || options.Sites > MaxSites {
-		return nil, fmt.Errorf("a cluster on one machine has 1 to %d sites, not %d", MaxSites, options.Sites)
+	if options.Sites < 1 || options.Sites+options.Spare > MaxSites {
+		return nil, fmt.Errorf("a cluster on one machine has 1 to %d sites, not %d", MaxSites, options.Sites+options.Spare)
 	}
-	cluster := &Cluster{}
+	cluster := &Cluster{options: options}
 	port := options.Port
 	if port == 0 {
-		ports, err := ReservePorts(options.Sites)
+		ports, err := ReservePorts(options.Sites + options.Spare)
 		if err != nil {
 			return nil, err
 		}
 		cluster.ports, port = ports, ports.Base
-	} else if err := checkPorts(port, options.Sites); err != nil {
+	} else if err := checkPorts(port, options.Sites+options.Spare); err != nil {
 		return nil, err
 	}
 	if err := os.MkdirAll(options.Directory, 0o755); err != nil {
@@ -61,38 +68,67 @@ func New(options Options) (*Cluster, error) {
 		return nil, err
 	}
 
+	cluster.port = port
 	var members []string
 	for id := 1; id <= options.Sites; id++ {
-		data := filepath.Join(options.Directory, fmt.Sprintf("site%d", id))
-		site := &Site{ID: id, Data: data, LogFile: data + ".log", binary: options.Binary, environment: options.Environment}
-		site.SQL, site.Peer, site.HTTP = Addresses(port, id)
-		cluster.sites = append(cluster.sites, site)
-		members = append(members, fmt.Sprintf("%d=%s", id, site.Peer))
+		_, peer, _ := Addresses(port, id)
+		members = append(members, fmt.Sprintf("%d=%s", id, peer))
 	}
-	for _, site := range cluster.sites {
-		site.arguments = []string{
-			"start", "--id", strconv.Itoa(site.ID), "--data", site.Data,
-			"--sql", site.SQL, "--peer", site.Peer, "--http", site.HTTP, "--cluster", strings.Join(members, ","),
-		}
-		if options.AllowFaults {
-			site.arguments = append(site.arguments, "--allow-faults")
-		}
-		if options.RaftLogEntries != 0 {
-			site.arguments = append(site.arguments, "--raft-log-entries", strconv.Itoa(options.RaftLogEntries))
-		}
+	for range options.Sites {
+		cluster.layOut("--cluster", strings.Join(members, ","))
 	}
 	return cluster, nil
 }
 
-// Sites returns the sites in order of id.
-func (c *Cluster) Sites() []*Site { return c.sites }
+// layOut adds a site with the next id, and the flag by which it finds the others.
+func (c *Cluster) layOut(flag, value string) *Site {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	options, id := c.options, len(c.sites)+1
+	data := filepath.Join(options.Directory, fmt.Sprintf("site%d", id))
+	site := &Site{ID: id, Data: data, LogFile: data + ".log", binary: options.Binary, environment: options.Environment}
+	site.SQL, site.Peer, site.HTTP = Addresses(c.port, id)
+	site.arguments = []string{
+		"start", "--id", strconv.Itoa(id), "--data", data, "--sql", site.SQL, "--peer", site.Peer, "--http", site.HTTP, flag, value,
+	}
+	if options.AllowFaults {
+		site.arguments = append(site.arguments, "--allow-faults")
+	}
+	if options.RaftLogEntries != 0 {
+		site.arguments = append(site.arguments, "--raft-log-entries", strconv.Itoa(options.RaftLogEntries))
+	}
+	c.sites = append(c.sites, site)
+	return site
+}
+
+// Add lays out a site that will join through one that runs now, and does not start it. It takes one of Options.Spare.
+func (c *Cluster) Add() (*Site, error) {
+	sites := c.Sites()
+	if len(sites) >= c.options.Sites+c.options.Spare {
+		return nil, errors.New("the cluster has no spare ports left")
+	}
+	for _, site := range sites {
+		if Healthy(context.Background(), site.HTTP) {
+			return c.layOut("--join", site.Peer), nil
+		}
+	}
+	return nil, errors.New("the cluster has no healthy site to join")
+}
+
+// Sites returns the sites in order of id, retired ones too.
+func (c *Cluster) Sites() []*Site {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slices.Clip(c.sites)
+}
 
 // Site returns the site with an id, counted from 1.
-func (c *Cluster) Site(id int) *Site { return c.sites[id-1] }
+func (c *Cluster) Site(id int) *Site { return c.Sites()[id-1] }
 
-// Start starts every site that is not running, and returns when all can serve or one has failed.
+// Start starts every site that is neither running nor retired, and returns when all can serve or one has failed.
 func (c *Cluster) Start(ctx context.Context) error {
-	for _, site := range c.sites {
+	sites := slices.DeleteFunc(slices.Clone(c.Sites()), (*Site).Retired)
+	for _, site := range sites {
 		if site.Running() {
 			continue
 		}
@@ -103,11 +139,11 @@ func (c *Cluster) Start(ctx context.Context) error {
 	// Sites are watched together: the others may be waiting for the very one that has exited.
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	results := make(chan error, len(c.sites))
-	for _, site := range c.sites {
+	results := make(chan error, len(sites))
+	for _, site := range sites {
 		go func() { results <- site.Ready(ctx) }()
 	}
-	for range c.sites {
+	for range sites {
 		if err := <-results; err != nil {
 			return err
 		}
@@ -128,7 +164,7 @@ func (c *Cluster) Close() {
 
 func (c *Cluster) each(action func(*Site)) {
 	var group sync.WaitGroup
-	for _, site := range c.sites {
+	for _, site := range c.Sites() {
 		group.Go(func() { action(site) })
 	}
 	group.Wait()

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/go-sql-driver/mysql"
@@ -182,6 +183,29 @@ func (s *Site) Stop() {
 	case <-time.After(stopPatience):
 		s.Kill()
 	}
+}
+
+// Terminate sends the site SIGTERM, kills it if it does not end in time, and returns when it is gone.
+func (s *Site) Terminate() {
+	latest := s.latest.Load()
+	if latest == nil {
+		return
+	}
+	_ = latest.process.Signal(syscall.SIGTERM) // It fails for a process that has ended, and where there are no signals.
+	select {
+	case <-latest.exited:
+	case <-time.After(2 * stopPatience):
+		s.Kill()
+	}
+}
+
+// Retired tells whether the latest process has ended on learning that the site is retired.
+func (s *Site) Retired() bool {
+	if s.Running() {
+		return false
+	}
+	log := s.Log()
+	return strings.Contains(log, "msg=retired ") || strings.Contains(log, fmt.Sprintf("plenum: site %d has been retired", s.ID))
 }
 
 // Log returns what the latest process has written so far.

@@ -1,6 +1,7 @@
 package testsite
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"net"
@@ -10,24 +11,27 @@ import (
 
 	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/id"
-	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/replication"
+	"github.com/plenumdb/plenum/server/assembly"
 	"github.com/plenumdb/plenum/storage"
-	"github.com/plenumdb/plenum/txn"
 )
 
 // Hardware is what a site runs on.
 type Hardware struct {
-	Self     id.Site
-	Members  map[id.Site]string
-	Listener net.Listener
-	Dial     func(ctx context.Context, address string) (net.Conn, error)
+	Self id.Site
+	// Members is the list of a founder. A site that joins has instead its own address, and that of a running site.
+	Members    map[id.Site]string
+	Peer, Join string
+	Listener   net.Listener
+	Dial       func(ctx context.Context, address string) (net.Conn, error)
 	// Skew is how far the wall clock is ahead.
 	Skew time.Duration
 
 	Disk           vfs.FS
 	RaftLog        func(*storage.Store, id.Participant) replication.LogStore
 	RaftLogEntries uint64
+	// KeepGroups keeps the Raft groups that no table uses.
+	KeepGroups bool
 
 	// Halt and Crash stand for the end of the process, and must not return.
 	Halt  func(error)
@@ -35,40 +39,21 @@ type Hardware struct {
 }
 
 // Instance is one run of a site.
-type Instance struct {
-	Site  *txn.Site
-	Node  *transport.Node
-	Store *storage.Store
-}
+type Instance = assembly.Instance
 
-// Boot starts a site.
-func Boot(h Hardware) (_ *Instance, err error) {
-	i, log, hybrid := new(Instance), slog.New(slog.DiscardHandler), clock.New(time.Now)
+// Boot starts a site. For one that knows that it has been retired, the error wraps transport.ErrDismissed.
+func Boot(h Hardware) (*Instance, error) {
+	hybrid := clock.New(time.Now)
 	hybrid.Skew(h.Skew)
-	i.Node, err = transport.New(transport.Config{Self: h.Self, Cluster: "test", Members: h.Members, Dial: h.Dial, Clock: hybrid})
-	if err != nil {
-		return nil, err
+	config := assembly.Config{
+		Self: h.Self, Peer: cmp.Or(h.Peer, h.Members[h.Self]), Cluster: h.Members, Join: h.Join,
+		Listener: h.Listener, Dial: h.Dial, Clock: hybrid,
+		Storage: storage.Options{FS: h.Disk, Dir: "data", Log: slog.New(slog.DiscardHandler), Halt: h.Halt},
+		RaftLog: h.RaftLog, RaftLogEntries: h.RaftLogEntries, KeepGroups: h.KeepGroups, Crash: h.Crash,
 	}
-	i.Store, err = storage.Open(
-		storage.Options{FS: h.Disk, Dir: "data", Log: log, Halt: h.Halt},
-		storage.Identity{Cluster: "test", Site: h.Self, Members: h.Members})
+	instance, err := assembly.Open(config)
 	if err != nil {
-		return nil, err
+		_ = h.Listener.Close()
 	}
-	i.Site, err = txn.Open(txn.Config{
-		Node: i.Node, Store: i.Store, Log: log, Crash: h.Crash, RaftLogEntries: h.RaftLogEntries,
-		RaftLog: func(group id.Participant) replication.LogStore { return h.RaftLog(i.Store, group) },
-	})
-	if err != nil {
-		return nil, err
-	}
-	i.Node.Serve(h.Listener)
-	return i, nil
-}
-
-// Close stops the site in good order.
-func (i *Instance) Close() error {
-	i.Site.Close()
-	i.Node.Close()
-	return i.Store.Close()
+	return instance, err
 }

@@ -6,9 +6,14 @@ package testsite
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"maps"
 	"net"
+	"slices"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -20,12 +25,19 @@ import (
 	"github.com/plenumdb/plenum/txn"
 )
 
+// mostSites is the greatest id that a site can have here.
+const mostSites = 16
+
 // Cluster is a set of sites that ends with its test.
 type Cluster struct {
-	t       testing.TB
-	members map[id.Site]string
-	sites   map[id.Site]*site
+	t        testing.TB
+	founders map[id.Site]string
+	// sites has a machine for every id. Those up to last have been used.
+	sites map[id.Site]*site
+	last  id.Site
 }
+
+func peerName(number id.Site) string { return fmt.Sprint("site", number) }
 
 type site struct {
 	disk *vfs.MemFS
@@ -49,16 +61,27 @@ func Start(t testing.TB, count int) []*txn.Site {
 
 // New starts a cluster of sites numbered from 1, and waits until all can serve.
 func New(t testing.TB, count int) *Cluster {
-	c := &Cluster{t: t, members: map[id.Site]string{}, sites: map[id.Site]*site{}}
-	var all []id.Site
-	for number := id.Site(1); int(number) <= count; number++ {
-		all = append(all, number)
-		c.members[number], c.sites[number] = "site"+id.JoinSites(all[len(all)-1:]), &site{disk: vfs.NewCrashableMem()}
+	c := &Cluster{t: t, founders: map[id.Site]string{}, sites: map[id.Site]*site{}, last: id.Site(count)}
+	for number := id.Site(1); number <= mostSites; number++ {
+		if c.sites[number] = (&site{disk: vfs.NewCrashableMem()}); number <= c.last {
+			c.founders[number] = peerName(number)
+		}
 	}
-	t.Cleanup(func() { c.PowerOff(all...) })
-	c.PowerOn(all...)
+	t.Cleanup(func() { c.PowerOff(slices.Collect(maps.Keys(c.sites))...) })
+	c.PowerOn(slices.Sorted(maps.Keys(c.founders))...)
 	return c
 }
+
+// Join adds a site with the next id, and waits until it is active.
+func (c *Cluster) Join() id.Site {
+	c.t.Helper()
+	c.last++
+	c.PowerOn(c.last)
+	return c.last
+}
+
+// Wipe gives a site that is off an empty disk.
+func (c *Cluster) Wipe(number id.Site) { c.sites[number].disk = vfs.NewCrashableMem() }
 
 // Site returns a site, or nil if it is off. After PowerOn it is a new one.
 func (c *Cluster) Site(number id.Site) *txn.Site {
@@ -83,18 +106,21 @@ func (c *Cluster) Skew(number id.Site, skew time.Duration) {
 func (c *Cluster) PowerOn(numbers ...id.Site) {
 	c.t.Helper()
 	c.PowerOnAlone(numbers...)
+	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+	defer cancel()
 	for _, number := range numbers {
-		for deadline := time.Now().Add(time.Minute); ; {
-			if err := c.Site(number).SyncCatalog(context.Background()); err == nil || time.Now().After(deadline) {
-				c.must(err)
-				break
-			}
-		}
+		c.must(c.sites[number].running.Load().Ready(ctx))
 	}
 }
 
 // PowerOnAlone is PowerOn without the wait.
 func (c *Cluster) PowerOnAlone(numbers ...id.Site) {
+	c.t.Helper()
+	c.must(c.TryPowerOn(numbers...))
+}
+
+// TryPowerOn is PowerOnAlone for sites that may refuse to start.
+func (c *Cluster) TryPowerOn(numbers ...id.Site) error {
 	c.t.Helper()
 	// All listen before any calls, so that none has to find another down first.
 	listeners := map[id.Site]net.Listener{}
@@ -110,30 +136,46 @@ func (c *Cluster) PowerOnAlone(numbers ...id.Site) {
 		starts.Go(func() { errs[i] = c.start(number, listeners[number]) })
 	}
 	starts.Wait()
-	for _, err := range errs {
-		c.must(err)
-	}
+	return errors.Join(errs...)
 }
 
 func (c *Cluster) start(number id.Site, listener net.Listener) error {
 	s := c.sites[number]
-	running, err := Boot(Hardware{
-		Self: number, Members: c.members, Disk: s.disk, Listener: listener, Dial: c.dial, Skew: s.skew,
+	hardware := Hardware{
+		Self: number, Peer: peerName(number), Disk: s.disk, Listener: listener, Dial: c.dial, Skew: s.skew,
 		RaftLog: replication.StoredLog, RaftLogEntries: replication.DefaultLogEntries,
-		Halt:  func(err error) { panic(err) },
-		Crash: func() { panic("this cluster has no crash points") },
-	})
-	s.running.Store(running)
+		KeepGroups: true, // Tests place fragments that belong to no table.
+		Halt:       func(err error) { panic(err) },
+		Crash:      func() { panic("this cluster has no crash points") },
+	}
+	if c.founders[number] != "" {
+		hardware.Members = c.founders
+	} else {
+		hardware.Join = c.anyMember()
+	}
+	running, err := Boot(hardware)
+	if s.running.Store(running); err != nil {
+		s.address.Store(nil)
+	}
 	return err
 }
 
+func (c *Cluster) anyMember() string {
+	for number := id.Site(1); number <= c.last; number++ {
+		if site := c.Site(number); site != nil && site.Membership().Err() == nil {
+			return peerName(number)
+		}
+	}
+	return ""
+}
+
 func (c *Cluster) dial(ctx context.Context, name string) (net.Conn, error) {
-	for number, member := range c.members {
-		if address := c.sites[number].address.Load(); member == name && address != nil {
+	for number, site := range c.sites {
+		if address := site.address.Load(); peerName(number) == name && address != nil {
 			return new(net.Dialer).DialContext(ctx, "tcp", *address)
 		}
 	}
-	return nil, net.ErrClosed
+	return nil, syscall.ECONNREFUSED
 }
 
 // PowerOff stops sites at one instant. Their disks keep only what was flushed by then.

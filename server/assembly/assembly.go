@@ -1,0 +1,149 @@
+// Package assembly puts a site together up to its transaction layer. Package server does that on a real machine, and
+// tests and the simulator on imagined ones. It is not meant for programs outside this module.
+package assembly
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"path/filepath"
+	"time"
+
+	"github.com/plenumdb/plenum/internal/clock"
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/transport"
+	"github.com/plenumdb/plenum/replication"
+	"github.com/plenumdb/plenum/storage"
+	"github.com/plenumdb/plenum/txn"
+)
+
+// Config describes a site and what it runs on.
+type Config struct {
+	Self id.Site
+	// Peer is the address at which other sites reach this one, and SQLAddress that for clients.
+	Peer, SQLAddress string
+	// A new directory founds the Cluster, joins that of the site at the address Join, or with neither founds its own.
+	Cluster map[id.Site]string
+	Join    string
+	// CheckPeers asks the sites of Cluster that run whether they accept this one, before a directory is made.
+	CheckPeers bool
+
+	Listener net.Listener
+	Dial     transport.Dialer
+	Clock    *clock.Clock
+	Storage  storage.Options
+	// RaftLog returns the log of a group. If it is nil, the catalog logs to a real file and the others to the store.
+	RaftLog        func(*storage.Store, id.Participant) replication.LogStore
+	RaftLogEntries uint64
+	// KeepGroups keeps the Raft groups that no table uses.
+	KeepGroups bool
+
+	// Crash is as in txn.Config. LinkFaults allows cuts and delays even without it.
+	Crash      func()
+	LinkFaults bool
+}
+
+const (
+	catalogFile = "catalog.db"
+	groupGrace  = 10 * time.Second
+)
+
+// Instance is one run of a site.
+type Instance struct {
+	Site  *txn.Site
+	Node  *transport.Node
+	Store *storage.Store
+
+	catalogLog *replication.BoltLog
+}
+
+// Open starts a site, and does not wait for the others. If it refuses to, it has made no directory.
+func Open(config Config) (_ *Instance, err error) {
+	identity, fresh, err := identify(config)
+	if err != nil {
+		return nil, err
+	}
+	i := new(Instance)
+	defer func() {
+		if err != nil {
+			_ = i.Close()
+		}
+	}()
+	i.Node, err = transport.New(transport.Config{
+		Self: identity.Site, Cluster: identity.Cluster, Disk: identity.Disk, Members: identity.Members,
+		SQLAddress: config.SQLAddress, Clock: config.Clock, Dial: config.Dial,
+	})
+	if err != nil {
+		return nil, err
+	}
+	if fresh && config.CheckPeers && !identity.Joined {
+		if err := i.Node.CheckPeers(context.Background()); errors.Is(err, transport.ErrDismissed) {
+			return nil, err
+		} else if err != nil {
+			return nil, fmt.Errorf("--cluster %s is wrong: %w", transport.MemberList(identity.Members), err)
+		}
+	}
+	if i.Store, err = storage.Open(config.Storage, identity); err != nil {
+		return nil, err
+	}
+	if config.RaftLog == nil {
+		if i.catalogLog, err = replication.OpenBoltLog(filepath.Join(config.Storage.Dir, catalogFile)); err != nil {
+			return nil, err
+		}
+		config.RaftLog = i.raftLog
+	}
+
+	layer := txn.Config{
+		Node: i.Node, Store: i.Store, Identity: identity, Log: config.Storage.Log, Crash: config.Crash,
+		RaftLog:        func(group id.Participant) replication.LogStore { return config.RaftLog(i.Store, group) },
+		RaftLogEntries: config.RaftLogEntries,
+	}
+	if !config.KeepGroups {
+		layer.GroupGrace = groupGrace
+	}
+	if i.Site, err = txn.Open(layer); err != nil {
+		return nil, err
+	}
+	if config.LinkFaults {
+		i.Node.AllowFaults()
+	}
+	i.Node.Serve(config.Listener)
+	return i, nil
+}
+
+func (i *Instance) raftLog(store *storage.Store, group id.Participant) replication.LogStore {
+	if group == id.Catalog {
+		return i.catalogLog
+	}
+	return replication.StoredLog(store, group)
+}
+
+// Ready returns once the site can serve. It fails when ctx ends, or if the cluster will not have the site.
+func (i *Instance) Ready(ctx context.Context) error {
+	select {
+	case <-i.Site.Ready():
+		return nil
+	case <-i.Site.Membership().Done():
+		return context.Cause(i.Site.Membership())
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}
+
+// Close stops the site in good order.
+func (i *Instance) Close() (err error) {
+	if i.Site != nil {
+		i.Site.Close()
+	}
+	if i.Node != nil {
+		i.Node.Close() // Its handlers use the store.
+	}
+	if i.catalogLog != nil {
+		err = i.catalogLog.Close()
+	}
+	if i.Store != nil {
+		err = errors.Join(err, i.Store.Close())
+	}
+	return err
+}

@@ -1,0 +1,82 @@
+package participant
+
+import (
+	"context"
+	"slices"
+
+	"github.com/plenumdb/plenum/commit"
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/internal/transport"
+)
+
+// What the participants do for a site or a group that goes away.
+
+// Testify answers an inquest for the participants that the site serves.
+func (h *Host) Testify(request *message.InquestRequest) (testimonies []*message.Testimony) {
+	for _, t := range h.tenures() {
+		testimony := t.testify(request)
+		// Others act on the absence of a record, so a crash must not bring one back.
+		if t.log.flush(); t.log.Verify() == nil {
+			testimonies = append(testimonies, testimony)
+		}
+	}
+	return testimonies
+}
+
+func (t *tenure) testify(request *message.InquestRequest) *message.Testimony {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	testimony := &message.Testimony{Participant: uint32(t.id), Idle: len(t.branches)+len(t.runs)+len(t.outcomes) == 0}
+	asked := func(member *message.CommitMember) bool { return member.Participant == request.Member }
+	for txn, r := range t.runs {
+		record := r.view.record
+		if uint64(txn) != request.Txn && (record.Outcome() != commit.Undecided || !slices.ContainsFunc(r.plan.Members, asked)) {
+			continue
+		}
+		open := &message.OpenCommit{Record: encodeRecord(r.plan, record)}
+		for _, member := range r.view.waitingFor {
+			open.WaitingFor = append(open.WaitingFor, r.plan.Members[member].Participant)
+		}
+		testimony.Commits = append(testimony.Commits, open)
+	}
+	return testimony
+}
+
+// Tell sends a message of a commit protocol in the name of a member that is gone.
+func (h *Host) Tell(ctx context.Context, plan *message.CommitPlan, from, to commit.Member, told commit.Message) error {
+	m := encodeMessage(plan, from, to, told)
+	return h.Locator.Call(ctx, id.Participant(recipient(m)), func(site id.Site) error {
+		_, err := transport.Commit.Call(ctx, h.Node, site, m)
+		return err
+	})
+}
+
+// receive passes a message of a commit protocol on. A group is dropped only when it has no records, so it is answered
+// for by a machine that has none and can get none. Whoever prepared late, or was away, would otherwise ask for ever.
+func (h *Host) receive(ctx context.Context, from id.Site, m *message.CommitMessage) (*message.Nothing, error) {
+	name := id.Participant(recipient(m))
+	if !h.Dropped(name) {
+		return addressed(h, recipient, (*tenure).receive)(ctx, from, m)
+	}
+	machine, self, err := newMachine(m.Plan, name)
+	if err != nil {
+		return nil, err
+	}
+	for effects := machine.Receive(commit.Member(m.From), decodeMessage(m)); len(effects) > 0; effects = effects[1:] {
+		switch effect := effects[0].(type) {
+		case commit.AskVote:
+			effects = append(effects, machine.Voted(commit.Vote{Choice: commit.No})...)
+		case commit.Log:
+			effects = append(effects, machine.Flushed()...)
+		case commit.Send:
+			_ = h.Tell(ctx, m.Plan, self, effect.To, effect.Message) // Whoever needs it asks again.
+		}
+	}
+	return &message.Nothing{}, nil
+}
+
+// gone tells whether a participant will never ask for anything again.
+func (h *Host) gone(name id.Participant) bool {
+	return h.Dropped(name) || !name.IsGroup() && slices.Contains(h.Node.ShutOut(), name.Site())
+}
