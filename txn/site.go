@@ -111,6 +111,7 @@ func Open(config Config) (*Site, error) {
 	transport.Introduce.Handle(node, s.introduce)
 	transport.Enlist.Handle(node, s.enlist)
 	transport.Inquest.Handle(node, s.testify)
+	transport.Activity.Handle(node, s.tellActivity)
 	if s.FaultsAllowed() {
 		node.AllowFaults()
 	}

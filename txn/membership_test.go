@@ -1,0 +1,247 @@
+package txn_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/tools/testsite"
+	"github.com/plenumdb/plenum/internal/transport"
+	"github.com/plenumdb/plenum/storage"
+	"github.com/plenumdb/plenum/txn"
+)
+
+// listTable puts fragments into the catalog as a table, or with none takes the table out. No balancer runs here, so
+// that is how a site comes to have no copies.
+func (w world) listTable(home id.Site, name string, fragments ...*catalog.Fragment) {
+	w.t.Helper()
+	w.commit(home, func(tx *txn.Tx) error {
+		current, err := tx.LockCatalog(w.ctx)
+		if err != nil {
+			return err
+		}
+		next, key := current.Clone(), catalog.TableKey("d", name)
+		if next.Tables[key] = (&catalog.Table{Database: "d", Name: name, Fragments: fragments}); fragments == nil {
+			delete(next.Tables, key)
+		}
+		return tx.SetCatalog(next)
+	})
+}
+
+func (w world) awaitState(at, site id.Site, state catalog.SiteState) {
+	w.t.Helper()
+	w.eventually(func() error { return want(w.Site(at).Catalog().StateOf(site), state) })
+}
+
+func (w world) awaitDown(at id.Site, sites ...id.Site) {
+	w.t.Helper()
+	w.eventually(func() error { return want(slices.ContainsFunc(sites, w.Site(at).Up), false) })
+}
+
+func (w world) remove(at, site id.Site) error {
+	return w.Site(at).RemoveSite(w.ctx, site, txn.Removal{})
+}
+
+func (w world) wantRefusal(err error, mention string) {
+	w.t.Helper()
+	if w.wantKind(err, txn.Refused); !strings.Contains(err.Error(), mention) {
+		w.t.Fatalf("%q does not mention %q", err, mention)
+	}
+}
+
+func (w world) awaitDismissal(site id.Site, retired bool) {
+	w.t.Helper()
+	membership := w.Site(site).Membership()
+	w.eventually(func() error { return want(membership.Err() != nil, true) })
+	reason := context.Cause(membership)
+	w.must(errors.Join(want(errors.Is(reason, transport.ErrDismissed), true), want(errors.Is(reason, transport.ErrRetired), retired)))
+}
+
+func TestOneSiteGrowsAndIsReplaced(t *testing.T) {
+	t.Parallel()
+	w := world{testsite.New(t, 1), t, t.Context()}
+	first := w.fragment(engines["rowa"], 1).ID
+	w.Join()
+	w.Join()
+	w.must(want(id.JoinSites(w.Site(3).Sites()), "1,2,3"))
+
+	w.PowerOff(1, 2, 3)
+	w.PowerOn(2, 3)
+	w.awaitDown(2, 1)
+	w.must(w.remove(2, 1))
+	w.Join()
+	w.must(w.remove(2, 2))
+	w.awaitDismissal(2, true)
+	w.must(w.remove(3, 4))
+	w.must(want(id.JoinSites(w.Site(3).Members()), "3"))
+	w.wantRefusal(w.remove(3, 3), "the last one")
+
+	w.PowerOff(2, 3, 4)
+	w.PowerOn(3)
+	next, err := w.Site(3).NewID(w.ctx, 1)
+	w.must(errors.Join(err, want(id.Fragment(next) > first, true)))
+}
+
+func TestASiteThatWasAwayVotesForThoseWhoJoinedMeanwhile(t *testing.T) {
+	w := newWorld(t)
+	w.PowerOff(3)
+	w.Join()
+	w.Join()
+	w.PowerOff(1, 2)
+	w.PowerOn(3)
+	w.must(want(id.JoinSites(w.Site(3).Sites()), "1,2,3,4,5"))
+}
+
+func TestEveryRuleDoesWithoutALostSite(t *testing.T) {
+	w := newWorld(t)
+	var fragments []*catalog.Fragment
+	for _, placement := range engines {
+		// Site 1 is the primary, the lock site and the heaviest copy.
+		fragments = append(fragments, w.fragment(placement, 1, 2, 3))
+	}
+	w.listTable(1, "t", fragments...)
+	addEverywhere := func(tx *txn.Tx) (err error) {
+		for _, f := range fragments {
+			err = errors.Join(err, add(w.ctx, tx, f, 0, 1))
+		}
+		return err
+	}
+	w.commit(1, addEverywhere)
+	w.awaitTidy()
+
+	w.PowerOff(1)
+	w.awaitDown(2, 1)
+	removed := inBackground(func() error { return w.remove(2, 1) })
+	w.awaitState(3, 1, catalog.Lost)
+	w.commit(3, addEverywhere)
+	w.commit(2, addEverywhere)
+	for _, f := range fragments {
+		for _, home := range []id.Site{2, 3} {
+			value, err := get(w.ctx, w.begin(home), f, 0, txn.AtPresent)
+			w.must(errors.Join(err, want(value, 3)))
+		}
+	}
+
+	w.listTable(2, "t")
+	w.must(removed())
+	w.eventually(func() error {
+		for _, site := range []id.Site{2, 3} {
+			if groups := w.Store(site).Groups(); !slices.Equal(groups, []id.Participant{id.Catalog}) {
+				return fmt.Errorf("site %d has logs of %v", site, groups)
+			}
+			for range w.Store(site).Space(id.Disk(site)).Records(storage.Hints, nil) {
+				return fmt.Errorf("site %d has hints", site)
+			}
+			for range w.Store(site).Space(id.Disk(site)).Records(storage.Commits, nil) {
+				return fmt.Errorf("site %d has commit records", site)
+			}
+		}
+		return nil
+	})
+
+	// Back, with nobody to tell it, the site must not answer from the copies that the others have gone on without.
+	w.PowerOff(2, 3)
+	w.PowerOnAlone(1)
+	for _, f := range fragments {
+		if f.Engine == catalog.ROWA {
+			_, err := get(w.ctx, w.begin(1), f, 0, txn.AtPresent)
+			w.wantKind(err, txn.Unreachable)
+		}
+	}
+	w.PowerOnAlone(2)
+	w.awaitDismissal(1, true)
+}
+
+func TestAGroupsIDIsNotUsedAgain(t *testing.T) {
+	w := newWorld(t)
+	f := w.fragment(engines["raft"], 1, 2, 3)
+	w.commit(1, func(tx *txn.Tx) error { return put(tx, f, 0, 1) })
+	w.must(w.remove(1, 3))
+	w.must(want(w.fragment(engines["raft"], 1, 2).Group > f.Group, true))
+	_, err := get(w.ctx, w.begin(1), f, 0, txn.Shared)
+	w.wantKind(err, txn.SchemaChanged)
+	w.eventually(func() error { return want(w.Store(1).Space(f.Group).Row(key(f, 0), 1<<62) == nil, true) })
+}
+
+func TestRemovalsThatAreRefused(t *testing.T) {
+	w := newWorld(t)
+	w.wantRefusal(w.remove(1, 9), "no site 9")
+	w.wantRefusal(w.Site(1).RemoveSite(w.ctx, 3, txn.Removal{Stopped: true}), "has not stopped")
+	w.wantRefusal(w.Site(1).RemoveSite(w.ctx, 3, txn.Removal{
+		Obstacle: func(_ *catalog.Catalog, _ id.Site, remaining []id.Site) error {
+			return errors.New(id.JoinSites(remaining))
+		},
+	}), "cannot be removed: 1,2")
+
+	cases := map[string]*catalog.Fragment{
+		"d.t would lose data":   w.fragment(engines["rowa"], 3),
+		"d.t has lost a quorum": w.fragment(engines["raft"], 1, 3),
+		"d.t could lose data":   w.fragment(catalog.Placement{Engine: catalog.Quorum, Weights: []int{1, 2}, ReadQuorum: 2, WriteQuorum: 2}, 1, 3),
+		"may still be running":  w.fragment(engines["rowa"], 1, 2, 3),
+	}
+	w.must(errors.Join(w.Site(1).Cut(w.ctx, 1, 3), w.Site(1).Cut(w.ctx, 2, 3)))
+	w.awaitDown(1, 3)
+	for reason, f := range cases {
+		w.listTable(1, "t", f)
+		w.wantRefusal(w.remove(1, 3), reason)
+	}
+	w.wantRefusal(w.remove(1, 2), "the catalog would lose its quorum")
+	w.must(want(id.JoinSites(w.Site(1).Sites()), "1,2,3"))
+
+	// The administrator's word stands in for the proof.
+	w.listTable(1, "t", cases["may still be running"])
+	removed := inBackground(func() error { return w.Site(1).RemoveSite(w.ctx, 3, txn.Removal{Stopped: true}) })
+	w.awaitState(1, 3, catalog.Lost)
+	w.wantRefusal(w.Site(1).KeepSite(w.ctx, 3), "for good")
+	w.listTable(1, "t")
+	w.must(removed())
+}
+
+func TestARemovalCanBeTakenBack(t *testing.T) {
+	w := newWorld(t)
+	w.listTable(1, "t", w.fragment(engines["rowa"], 1))
+	removed := inBackground(func() error { return w.remove(2, 1) })
+	w.awaitState(3, 1, catalog.Leaving)
+	w.eventually(func() error { return want(w.Site(2).LeadsCatalog(), true) })
+	w.must(errors.Join(want(id.JoinSites(w.Site(3).Sites()), "2,3"), w.Site(3).KeepSite(w.ctx, 1)))
+	w.wantRefusal(removed(), "taken back")
+	w.eventually(func() error { return want(w.Site(1).LeadsCatalog(), true) })
+}
+
+func TestASiteWithAnEmptyDiskIsDismissed(t *testing.T) {
+	w := newWorld(t)
+	joiner := w.Join()
+	w.must(w.Site(1).SyncCatalog(w.ctx))
+	w.PowerOff(3, joiner)
+	w.Wipe(3)
+	w.Wipe(joiner)
+	w.PowerOnAlone(3)
+	w.awaitDismissal(3, false)
+	// Two of four are no majority, and the empty site must not make it one.
+	w.eventually(func() error { return want(w.Site(1).SyncCatalog(w.ctx) != nil, true) })
+}
+
+func TestHandingOverAbortsNothing(t *testing.T) {
+	w := newWorld(t)
+	group, copies := w.fragment(engines["raft"], 1, 2, 3), w.fragment(engines["majority"], 1, 2, 3)
+	w.awaitLeader(group, 1)
+	tx := w.begin(2)
+	w.must(add(w.ctx, tx, copies, 0, 1))
+	handedOver := inBackground(func() error {
+		w.Site(1).HandOver(w.ctx)
+		return nil
+	})
+	w.eventually(func() error { return want(w.Site(1).LeadsCatalog(), false) })
+	w.must(errors.Join(add(w.ctx, tx, group, 0, 1), tx.Commit(w.ctx), handedOver()))
+
+	// From here on nothing depends on the site.
+	tx = w.begin(3)
+	w.must(errors.Join(add(w.ctx, tx, group, 0, 1), add(w.ctx, tx, copies, 0, 1)))
+	w.PowerOff(1)
+	w.must(tx.Commit(w.ctx))
+}
