@@ -136,7 +136,7 @@ func (s *Site) tellLedger(context.Context, id.Site, *message.Nothing) (*message.
 	}
 	for txn, tx := range l.active {
 		reply.Active = append(reply.Active, txn.Number())
-		if at := tx.snapshot.at.Load(); at != 0 {
+		if at := tx.oldestRead(); at != 0 {
 			reply.OldestSnapshot = min(reply.OldestSnapshot, at)
 		}
 	}

@@ -18,7 +18,7 @@ func (h *Host) Describe(request *message.StatusRequest, status *message.Status) 
 			status.Locks = append(status.Locks, t.locks.Held()...)
 		}
 		if request.Waits {
-			status.Waits = append(status.Waits, t.locks.Waits()...)
+			status.Waits = append(status.Waits, t.waits()...)
 		}
 		t.describeCommits(request, status)
 	}

@@ -178,12 +178,7 @@ func (t *tenure) collect(horizon clock.Timestamp) {
 		return
 	}
 	t.sweeper.collected = time.Now()
-	// A write without a lock may be applied after a later delete, whose tombstone must still be there.
-	t.mu.Lock()
-	for b := range t.bound {
-		horizon = min(horizon, b.timestamp-1)
-	}
-	t.mu.Unlock()
+	horizon = t.limitCollection(horizon)
 	entry := &message.Entry{Command: &message.Entry_Collect{Collect: uint64(horizon)}}
 	for more := t.space.HasGarbage(horizon); more && t.alive.Err() == nil; {
 		more = t.log.write(entry, unforced) == nil && t.backlog.Load()

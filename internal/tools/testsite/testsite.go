@@ -37,7 +37,7 @@ type Cluster struct {
 	last  id.Site
 }
 
-func peerName(number id.Site) string { return fmt.Sprint("site", number) }
+func peerName(number id.Site) string { return fmt.Sprintf("site%d:1", number) }
 
 type site struct {
 	disk *vfs.MemFS
