@@ -31,6 +31,7 @@ func (h handler) NewConnection(wire *mysql.Conn) {
 		wire.Close()
 		return
 	}
+	wire.ConnectionID = s.connectionID(wire.ConnectionID)
 	s.connections[wire.ConnectionID], c.counted = c, true
 	s.served.Add(1)
 }
@@ -63,7 +64,7 @@ func (h handler) ConnectionClosed(wire *mysql.Conn) {
 	c.busy.Lock()
 	defer c.busy.Unlock()
 	if c.session != nil {
-		c.session.rollback()
+		c.session.close()
 	}
 	if c.counted {
 		h.server.mutex.Lock()
@@ -204,7 +205,7 @@ func (h handler) ComResetConnection(wire *mysql.Conn) error {
 	c := connectionOf(wire)
 	c.busy.Lock()
 	defer c.busy.Unlock()
-	c.session.rollback()
+	c.session.close()
 	database := c.session.GetCurrentDatabase()
 	h.openSession(c)
 	c.session.SetCurrentDatabase(database)

@@ -1,6 +1,7 @@
 package sql
 
 import (
+	"cmp"
 	"context"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
@@ -23,6 +24,8 @@ type principal struct {
 	dropped bool
 	// open holds for root as a new cluster has it, which needs no lease: a site that is cut off can still be looked into.
 	open bool
+	// definer is not nil while a stored procedure runs with the rights of its definer.
+	definer *account.Rights
 	// cleared has the prepared statements that those rights allow, each with the database that was current.
 	cleared map[*syntax.Statement]string
 }
@@ -58,7 +61,8 @@ func (s *session) followCatalog(p *principal) {
 		holder = &catalog.Account{AccountName: p.rights.Account.AccountName}
 	}
 	p.known, p.rights, p.open, p.cleared = current, accounts.RightsOf(holder), account.IsOpenRoot(holder), nil
-	s.actAs(p.rights)
+	s.actAs(s.Rights())
+	s.connection.logIn(holder.User)
 }
 
 // actAs tells the library, for CURRENT_USER() and information_schema.
@@ -74,14 +78,18 @@ func (s *session) authorize(ctx *gms.Context, st *statement) error {
 		return nil
 	}
 	p, err := s.refreshRights(ctx)
-	if err != nil || p.rights.Unlimited() {
+	if err != nil || s.Rights().Unlimited() {
 		return err
 	}
 	database := s.GetCurrentDatabase()
+	checker := account.Checker{Catalog: p.known, Rights: s.Rights(), Database: database}
+	if p.definer != nil {
+		return checker.Check(st.Statement)
+	}
 	if then, cleared := p.cleared[st.Statement]; cleared && then == database {
 		return nil
 	}
-	err = account.Checker{Catalog: p.known, Rights: p.rights, Database: database}.Check(st.Statement)
+	err = checker.Check(st.Statement)
 	if err == nil && st.prepared && len(st.Text) <= maxPreparedText {
 		if p.cleared == nil || len(p.cleared) > maxPrepared {
 			p.cleared = map[*syntax.Statement]string{}
@@ -102,19 +110,37 @@ func (s *session) authorizeUse(ctx context.Context, database string) error {
 
 // mayUse tells whether the account surely has some privileges on a table that is no view.
 func (s *session) mayUse(ctx context.Context, database, table string, wanted account.Privileges) bool {
-	p, err := s.refreshRights(ctx)
-	return err == nil && p.rights.HasOn(database, table, wanted)
+	_, err := s.refreshRights(ctx)
+	return err == nil && s.Rights().HasOn(database, table, wanted)
+}
+
+// runAs gives the session the rights of a definer until restore is called.
+func (s *session) runAs(definer string) (restore func(), _ error) {
+	p := s.principal()
+	rights, err := account.In(p.known).Definer(definer)
+	if err != nil {
+		return nil, err
+	}
+	become := func(rights *account.Rights) {
+		p.definer = rights
+		s.actAs(s.Rights())
+	}
+	before := p.definer
+	become(rights)
+	return func() { become(before) }, nil
 }
 
 // The rest is for a statement that has been authorized.
 
 func (s *session) mayKillOthers() bool {
-	return s.principal().rights.HasDynamic(account.ConnectionAdmin)
+	return s.Rights().HasDynamic(account.ConnectionAdmin)
 }
 
-func (s *session) seesOthers() bool { return s.principal().rights.Has(account.Process) }
+func (s *session) seesOthers() bool { return s.Rights().Has(account.Process) }
 
 var _ adapter.Reader = (*session)(nil)
 
 // Rights are those by which listings and the system tables leave things out.
-func (s *session) Rights() *account.Rights { return s.principal().rights }
+func (s *session) Rights() *account.Rights {
+	return cmp.Or(s.principal().definer, s.principal().rights)
+}

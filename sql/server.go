@@ -81,6 +81,7 @@ func NewServer(site *txn.Site, listener net.Listener, log *slog.Logger) (*Server
 	}
 	s.listener.ServerVersion = version
 	s.life, s.end = context.WithCancel(context.Background())
+	site.ServeClients(clients{s})
 	return s, nil
 }
 

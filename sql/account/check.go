@@ -59,6 +59,12 @@ func (c Checker) command(command syntax.Command) (err error) {
 			}
 			err = cmp.Or(err, c.table(name.Database, name.Name, wanted))
 		}
+	case *syntax.LockTables:
+		for _, lock := range command.Tables {
+			if !c.isTemporary(lock.Database, lock.Name) {
+				err = cmp.Or(err, c.need(catalog.Scope{Database: lock.Database}, LockTables), c.table(lock.Database, lock.Name, Select))
+			}
+		}
 	default:
 		return c.global(Super)
 	}
