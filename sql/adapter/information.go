@@ -41,6 +41,7 @@ func (i informationSchema) GetTableInsensitive(ctx *gms.Context, name string) (g
 	case information_schema.PartitionsTableName:
 		own.Reader = readPartitions(own.TableSchema)
 	}
+	own.Reader = visibleRows(own.TableSchema, own.Reader)
 	return &own, true, nil
 }
 

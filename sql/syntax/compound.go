@@ -91,12 +91,6 @@ func (r *reader) skipCompound() error {
 	return nil
 }
 
-// needsBlock tells whether a body is one that the parser takes in a trigger only between BEGIN and END.
-func needsBlock(body string, ansiQuotes bool) bool {
-	r := newReader(body, ansiQuotes)
-	return slices.ContainsFunc([]string{"CASE", "IF", "LOOP", "REPEAT", "SIGNAL", "WHILE"}, r.token.is) || r.peek().is(":")
-}
-
 // skipCondition takes an expression and the keyword after it.
 func (r *reader) skipCondition(until string) {
 	for cases := 0; !r.atEnd(); r.skip() {

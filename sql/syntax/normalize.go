@@ -55,18 +55,20 @@ func normalize(statement *Statement, text string, ansiQuotes bool) (rest string,
 		statement.Body = withoutMarkers(text, bodyStart, bodyEnd, ansiQuotes)
 	}
 	var previous, current token
-	var closing string
 	for {
 		if current = n.lexer.next(); current.kind == endOfText || current.is(";") && current.start >= bodyEnd {
 			break
 		}
+		if statement.Body != "" && current.start >= bodyStart {
+			// The parser knows too little of compound statements, and is shown only what comes before.
+			if current.start == bodyStart {
+				n.replace(bodyStart, bodyEnd, "BEGIN END")
+			}
+			continue
+		}
 		if current.kind == ignored {
 			n.replace(current.start, current.end(), " ")
 			continue
-		}
-		if current.start == bodyStart && previous.kind != endOfText && needsBlock(statement.Body, ansiQuotes) {
-			n.replace(bodyStart, bodyStart, "BEGIN ")
-			closing = "\n; END"
 		}
 		if err := n.measure(current); err != nil {
 			return "", err
@@ -78,7 +80,7 @@ func normalize(statement *Statement, text string, ansiQuotes bool) (rest string,
 	}
 	statement.Text, statement.Normal = strings.TrimSpace(text[:current.start]), text[:current.start]
 	if n.copied > 0 {
-		statement.Normal = n.rewritten.String() + text[n.copied:current.start] + closing
+		statement.Normal = n.rewritten.String() + text[n.copied:current.start]
 	}
 	statement.Normal = strings.TrimSpace(statement.Normal)
 	rest = text[current.end():]
@@ -153,7 +155,7 @@ func (n *normalizer) measure(current token) error {
 	switch {
 	case current.is("("):
 		n.levels = append(n.levels, level{})
-	case current.is(",") || current.is(";"):
+	case current.is(","):
 		*top = level{deepest: max(top.deepest, top.tokens+top.inner)}
 	case current.is(")") && len(n.levels) > 1:
 		depth := max(top.deepest, top.tokens+top.inner)

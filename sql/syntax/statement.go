@@ -34,7 +34,7 @@ type Statement struct {
 	Locking        Locking
 	Waiting        Waiting
 	LockingClauses []LockingClause
-	// Body is that of a CREATE TRIGGER or CREATE PROCEDURE, as the client wrote it.
+	// Body is that of a CREATE TRIGGER or CREATE PROCEDURE, as the client wrote it. Tree has an empty one.
 	Body string
 	// IfNotExists is the clause of those two, which the parser lacks.
 	IfNotExists bool
@@ -120,7 +120,7 @@ func syntaxError(format string, arguments ...any) error {
 }
 
 func (s *Statement) findSelections() error {
-	if s.partitionLists == 0 || s.Body != "" {
+	if s.partitionLists == 0 {
 		return nil
 	}
 	tree := s.Tree
