@@ -83,7 +83,9 @@ func (b *bank) serve(ctx context.Context, site *txn.Site, teller int, random *ra
 		return
 	}
 	pick := func() *catalog.Fragment { return b.fragments[random.IntN(len(b.fragments))] }
-	err := attempt(ctx, site, txn.Options{Commit: protocols[random.IntN(len(protocols))]}, func(tx *txn.Tx) error {
+	// Where there are timestamps, one transfer in five has been retried so often that it goes by locks.
+	options := txn.Options{Commit: protocols[random.IntN(len(protocols))], Retries: random.IntN(5) / 4 * oftenRetried}
+	err := attempt(ctx, site, options, func(tx *txn.Tx) error {
 		tx.BeginStatement("transfer", 200*time.Millisecond)
 		amount := 1 + random.IntN(100)
 		if _, err := get(ctx, tx, pick(), random.IntN(accountsPerFragment), txn.Shared); err != nil {
@@ -167,11 +169,12 @@ func TestMoneySurvivesFaults(t *testing.T) {
 	for name, kinds := range map[string][]string{
 		"raft": {"raft", "raft", "raft"}, "majority": {"majority", "majority", "majority"},
 		"mixed": {"raft", "rowa", "majority", "quorum", "primary copy", "primary, any", "central"},
+		"timestamps": {"raft, timestamp", "rowa, multiversion", "majority, timestamp-thomas", "quorum, timestamp", "majority, multiversion"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			b := &bank{world: newWorld(t), branches: map[id.Site]*branch{}}
 			for i, kind := range kinds {
-				b.fragments = append(b.fragments, b.fragment(engines[kind], id.Site(i%3+1), id.Site((i+1)%3+1), id.Site((i+2)%3+1)))
+				b.fragments = append(b.fragments, b.fragment(placements[kind], id.Site(i%3+1), id.Site((i+1)%3+1), id.Site((i+2)%3+1)))
 			}
 			for round := range uint64(*faultRounds) {
 				b.faultRound(round)

@@ -26,7 +26,7 @@ func finish(ctx context.Context, tx *txn.Tx, last error) error {
 
 func TestPhantomsAndWriteSkewEndWithOneVictim(t *testing.T) {
 	w := newWorld(t)
-	for name, engine := range engines {
+	for name, engine := range placements {
 		t.Run(name, func(t *testing.T) {
 			w := w.in(t)
 			fragments := []*catalog.Fragment{w.fragment(engine, 1, 2, 3), w.fragment(engine, 2, 3, 1)}
@@ -45,7 +45,11 @@ func TestPhantomsAndWriteSkewEndWithOneVictim(t *testing.T) {
 			if (first == nil) == (second == nil) {
 				t.Fatalf("want one commit, got %v and %v", first, second)
 			}
-			w.wantKind(cmp.Or(first, second), txn.Deadlock)
+			if engine.Scheduler == catalog.Locking {
+				w.wantKind(cmp.Or(first, second), txn.Deadlock)
+			} else {
+				w.wantLate(first)
+			}
 		})
 	}
 }
@@ -112,8 +116,13 @@ func TestWaitsEnd(t *testing.T) {
 }
 
 func TestReadsSeeAcknowledgedCommitsWhateverTheClocksSay(t *testing.T) {
-	w := newWorld(t)
-	ahead, behind := w.fragment(engines["rowa"], 1), w.fragment(engines["rowa"], 2)
+	for _, scheduler := range []catalog.Scheduler{catalog.Locking, catalog.Multiversion} {
+		t.Run(string(cmp.Or(scheduler, "locking")), func(t *testing.T) { newWorld(t).readAfterCommits(scheduled(engines["rowa"], scheduler)) })
+	}
+}
+
+func (w world) readAfterCommits(placement catalog.Placement) {
+	ahead, behind := w.fragment(placement, 1), w.fragment(placement, 2)
 	w.Skew(1, 200*time.Millisecond)
 	for round := 1; round <= 100; round++ {
 		w.Skew(1, 200*time.Millisecond+time.Duration(round)*time.Millisecond)
@@ -145,7 +154,7 @@ func TestASiteWithAWrongClockStopsServing(t *testing.T) {
 
 func TestAFenceTurnsOldSchemasAway(t *testing.T) {
 	w := newWorld(t)
-	for name, engine := range engines {
+	for name, engine := range placements {
 		t.Run(name, func(t *testing.T) {
 			w := w.in(t)
 			old := w.fragment(engine, 2, 3, 1)

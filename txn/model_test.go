@@ -86,7 +86,7 @@ func (w world) randomTransaction(random *rand.Rand, home id.Site, f *catalog.Fra
 
 func TestEveryEngineBehavesAsAMap(t *testing.T) {
 	w := newWorld(t)
-	for name, engine := range engines {
+	for name, engine := range placements {
 		t.Run(name, func(t *testing.T) {
 			w, random := w.in(t), rand.New(rand.NewPCG(1, 2))
 			f, committed := w.fragment(engine, 1, 2, 3), model{}

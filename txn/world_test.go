@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"strconv"
 	"testing"
 	"time"
@@ -39,6 +40,31 @@ var engines = map[string]catalog.Placement{
 	"primary, any": {Engine: catalog.PrimaryCopy, ReadAny: true},
 	"central":      {Engine: catalog.Central},
 }
+
+var schedulers = []catalog.Scheduler{catalog.Timestamp, catalog.Thomas, catalog.Multiversion}
+
+func scheduled(placement catalog.Placement, scheduler catalog.Scheduler) catalog.Placement {
+	placement.Scheduler = scheduler
+	return placement
+}
+
+// ordered holds every timestamp scheduler on every engine that can have one.
+var ordered = func() map[string]catalog.Placement {
+	all := map[string]catalog.Placement{}
+	for _, name := range []string{"raft", "rowa", "majority", "quorum"} {
+		for _, scheduler := range schedulers {
+			all[name+", "+string(scheduler)] = scheduled(engines[name], scheduler)
+		}
+	}
+	return all
+}()
+
+// placements holds every engine with each of its schedulers.
+var placements = func() map[string]catalog.Placement {
+	all := maps.Clone(engines)
+	maps.Copy(all, ordered)
+	return all
+}()
 
 func (w world) must(err error) {
 	w.t.Helper()
