@@ -2,6 +2,7 @@ package integration
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -15,6 +16,8 @@ type engine struct {
 	attributes string
 	// survivesAnySite says that a partitioned table takes writes whichever one site is dead.
 	survivesAnySite bool
+	// scheduler is empty for locking.
+	scheduler string
 }
 
 var (
@@ -34,6 +37,46 @@ var (
 	unreplicated = engine{name: "unreplicated", keyword: "ROWA", attributes: `"copies":1`}
 )
 
+const (
+	timestamp    = "timestamp"
+	thomas       = "timestamp-thomas"
+	multiversion = "multiversion"
+)
+
+var schedulers = []string{timestamp, thomas, multiversion}
+
+// with returns the engine under a timestamp scheduler.
+func (e engine) with(scheduler string) engine {
+	e.name, e.scheduler = e.name+"_"+strings.ReplaceAll(scheduler, "-", "_"), scheduler
+	return e
+}
+
+// orderedEngines lists engines with timestamp schedulers: each with each in a long run, and else each of either once.
+func orderedEngines() (all []engine) {
+	for i, e := range []engine{raft, rowa, majority, weighted} {
+		for k, scheduler := range schedulers {
+			if longTests() || k == i%len(schedulers) {
+				all = append(all, e.with(scheduler))
+			}
+		}
+	}
+	return all
+}
+
+// orderedPairings gives each timestamp scheduler another engine and another protocol.
+func orderedPairings() []pairing {
+	return []pairing{{raft.with(multiversion), overRaft}, {majority.with(timestamp), threePhase}, {rowa.with(thomas), twoPhase}}
+}
+
+// attribute returns ENGINE_ATTRIBUTE with the given keys and the engine's scheduler.
+func (e engine) attribute(keys ...string) string {
+	if e.scheduler != "" {
+		keys = append(keys, fmt.Sprintf(`"scheduler":%q`, e.scheduler))
+	}
+	keys = slices.DeleteFunc(keys, func(key string) bool { return key == "" })
+	return fmt.Sprintf("ENGINE_ATTRIBUTE='{%s}'", strings.Join(keys, ", "))
+}
+
 func (e engine) String() string { return e.name }
 
 // table names the engine's table in a test that has one for each.
@@ -41,19 +84,16 @@ func (e engine) table() string { return "t_" + strings.ToLower(e.name) }
 
 // partitioned returns table options that put the row with an id in a fragment whose first site is id mod n + 1.
 func (e engine) partitioned(n int) string {
-	return fmt.Sprintf(" ENGINE=%s ENGINE_ATTRIBUTE='{%s}' PARTITION BY HASH(id) PARTITIONS %d", e.keyword, e.attributes, n)
+	return fmt.Sprintf(" ENGINE=%s %s PARTITION BY HASH(id) PARTITIONS %d", e.keyword, e.attribute(e.attributes), n)
 }
 
 // on returns table options for one fragment with copies at a list of sites such as "1,2".
 func (e engine) on(sites string) string {
 	attributes := e.attributes
-	if e == weighted && strings.Count(sites, ",") == 1 {
+	if e.keyword == weighted.keyword && strings.Count(sites, ",") == 1 {
 		attributes = `"weights":[2,1], "read_quorum":2, "write_quorum":2`
 	}
-	if attributes != "" {
-		attributes = ", " + attributes
-	}
-	return fmt.Sprintf(` ENGINE=%s ENGINE_ATTRIBUTE='{"sites":[%s]%s}'`, e.keyword, sites, attributes)
+	return fmt.Sprintf(" ENGINE=%s %s", e.keyword, e.attribute(`"sites":[`+sites+"]", attributes))
 }
 
 // createRows creates the table t(id, v) with the rows (0, 0) to (n-1, 0), each in a fragment of its own.
@@ -86,7 +126,7 @@ func tuples(n int, values func(i int) string) string {
 }
 
 // eachEngine runs a parallel subtest for each engine.
-func eachEngine(t *testing.T, test func(*testing.T, engine)) {
+func eachEngine(t *testing.T, engines []engine, test func(*testing.T, engine)) {
 	for _, e := range engines {
 		t.Run(e.name, func(t *testing.T) {
 			t.Parallel()
@@ -113,7 +153,7 @@ var (
 
 // protocols lists the protocols that an engine allows, with their default settings.
 func (e engine) protocols() []protocol {
-	if e == raft {
+	if e.keyword == raft.keyword {
 		return []protocol{twoPhase, threePhase, overRaft}
 	}
 	return []protocol{twoPhase, threePhase}

@@ -21,6 +21,11 @@ func TestTransfersSurviveKills(t *testing.T) {
 			choices = append(choices, pairing{e, auto})
 		}
 	}
+	if longTests() {
+		choices = append(choices, orderedPairings()...)
+	} else {
+		choices = append(choices, orderedPairings()[1])
+	}
 	together(t, choices, func(t *testing.T, choice pairing) {
 		const transfersBetweenKills = 5
 		db := exclusive(t)
@@ -73,7 +78,7 @@ func TestSiteCatchesUpFromASnapshot(t *testing.T) {
 }
 
 // tolerantEngines are those that take writes while site 3 is down.
-var tolerantEngines = []engine{raft, majority, weighted}
+var tolerantEngines = []engine{raft, majority, weighted, majority.with(timestamp), weighted.with(multiversion)}
 
 func TestReturningCopyShowsNothingStale(t *testing.T) {
 	t.Parallel()
@@ -155,6 +160,14 @@ func TestForgottenLocksCannotCauseWriteSkew(t *testing.T) {
 			skew{name: e.name + ",same_copies", x: row{e.table(), 0}, y: row{e.table(), 1}},
 			skew{name: e.name + ",other_site", x: row{e.table(), 2}, y: row{"elsewhere", 2 * i}},
 			skew{name: e.name + ",for_update", x: row{e.table(), 3}, y: row{"elsewhere", 2*i + 1}, lock: " FOR UPDATE"})
+	}
+	db.exec("CREATE TABLE apart (id INT PRIMARY KEY, v INT)"+rowa.with(timestamp).on("3"),
+		"INSERT INTO apart VALUES "+tuples(len(orderedEngines()), func(id int) string { return fmt.Sprintf("%d, 0", id) }))
+	for i, e := range orderedEngines() {
+		db.exec("CREATE TABLE "+e.table()+" (id INT PRIMARY KEY, v INT)"+e.on("1,2"), "INSERT INTO "+e.table()+" VALUES (0, 0), (1, 0), (2, 0)")
+		skews = append(skews,
+			skew{name: e.name + ",same_copies", x: row{e.table(), 0}, y: row{e.table(), 1}},
+			skew{name: e.name + ",other_site", x: row{e.table(), 2}, y: row{"apart", i}})
 	}
 	for i, s := range skews {
 		skews[i].a = db.connect(3, "BEGIN")

@@ -39,7 +39,7 @@ var isolationSuite = []struct {
 		writes: [2]string{"INSERT INTO r VALUES (11, 11, 1)", "INSERT INTO r VALUES (11, 11, 2)"},
 	}.run},
 	{"deadlock_over_two_sites", func(_ *testing.T, db *database, e engine) { db.createRows(e, 2); breakDeadlock(db, 1, 2) }},
-	{"deadlock_over_three_sites", func(_ *testing.T, db *database, e engine) { db.createRows(e, 3); breakDeadlock(db, 1, 2, 3) }},
+	{"deadlock_over_three_sites", cycleOverThreeSites},
 	{"counter", counterEqualsAcknowledgements},
 	{"unique_across_fragments", uniqueAcrossFragments},
 	{"row_moves_atomically", rowMovesAtomically},
@@ -51,11 +51,22 @@ var isolationSuite = []struct {
 
 func TestIsolation(t *testing.T) {
 	t.Parallel()
-	eachEngine(t, func(t *testing.T, e engine) {
+	eachEngine(t, slices.Concat(engines, orderedEngines()), func(t *testing.T, e engine) {
 		for _, each := range isolationSuite {
-			t.Run(each.name, func(t *testing.T) { each.test(t, shared(t), e) })
+			t.Run(each.name, func(t *testing.T) { each.test(t, sharedFor(t, e), e) })
 		}
 	})
+}
+
+// sharedFor is shared for tables of an engine. A leader that hands over forgets who has read what, and the next one
+// refuses older writers, so under timestamp ordering the leaders must have settled.
+func sharedFor(t *testing.T, e engine) *database {
+	db := shared(t)
+	if e.scheduler != "" && e.keyword == raft.keyword {
+		db.exec("CREATE TABLE settled (id INT PRIMARY KEY)" + e.partitioned(3))
+		db.awaitLeaders()
+	}
+	return db
 }
 
 // A race is two transactions that make the same read and then a write each, either of which changes what the other
@@ -90,6 +101,26 @@ func oneVictim(t testing.TB, pending ...<-chan error) int {
 	}
 	wantError(t, answers[victims[0]], codeRetry)
 	return victims[0]
+}
+
+func cycleOverThreeSites(t *testing.T, db *database, e engine) {
+	if db.createRows(e, 3); e.scheduler == "" {
+		breakDeadlock(db, 1, 2, 3)
+		return
+	}
+	// Each wants the row of the next older one and may wait for it, except the oldest.
+	var clients []*client
+	for id := range 3 {
+		clients = append(clients, db.connect(id+1, "BEGIN", "SELECT v FROM t WHERE id = 3", db.increment(id)))
+	}
+	var pending []<-chan error
+	for id, c := range clients {
+		pending = append(pending, c.start(db.increment((id+2)%3), "COMMIT"))
+	}
+	if victim := oneVictim(t, pending...); victim != 0 {
+		t.Errorf("transaction %d was refused, and not the oldest", victim)
+	}
+	db.wantEverywhere("SELECT v FROM t ORDER BY id", "1; 2; 1")
 }
 
 func counterEqualsAcknowledgements(t *testing.T, db *database, e engine) {
@@ -140,13 +171,23 @@ func rowMovesAtomically(t *testing.T, db *database, e engine) {
 	db.wantEverywhere(fmt.Sprintf("SELECT v FROM m WHERE id = %d", moves), "7")
 }
 
-func snapshotsTakeNoLocks(_ *testing.T, db *database, e engine) {
+func snapshotsTakeNoLocks(t *testing.T, db *database, e engine) {
 	db.createRows(e, 3)
 	writer, reader, frozen := db.connect(1), db.connect(2), db.connect(3, "START TRANSACTION READ ONLY")
 	frozen.want("SELECT SUM(v) FROM t", "0")
 	writer.exec("BEGIN", "UPDATE t SET v = 1")
-	reader.want("SELECT SUM(v) FROM t", "0")
-	writer.exec("COMMIT")
+	frozen.want("SELECT SUM(v) FROM t", "0")
+	if e.scheduler == "" {
+		reader.want("SELECT SUM(v) FROM t", "0")
+		writer.exec("COMMIT")
+	} else {
+		// The writer has its timestamp already, so a later snapshot has to see what becomes of it.
+		query, done := fmt.Sprintf("SELECT SUM(v) FROM %s.t", db.name), make(chan error, 1)
+		go func() { done <- reader.check(query, "3") }()
+		db.awaitListed("lock_waits", query)
+		writer.exec("COMMIT")
+		must(t, <-done)
+	}
 	reader.want("SELECT SUM(v) FROM t", "3")
 	frozen.want("SELECT SUM(v) FROM t", "0")
 	frozen.exec("COMMIT")

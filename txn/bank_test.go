@@ -168,7 +168,7 @@ func (b *bank) work(transfers, audits int64) {
 func TestMoneySurvivesFaults(t *testing.T) {
 	for name, kinds := range map[string][]string{
 		"raft": {"raft", "raft", "raft"}, "majority": {"majority", "majority", "majority"},
-		"mixed": {"raft", "rowa", "majority", "quorum", "primary copy", "primary, any", "central"},
+		"mixed":      {"raft", "rowa", "majority", "quorum", "primary copy", "primary, any", "central"},
 		"timestamps": {"raft, timestamp", "rowa, multiversion", "majority, timestamp-thomas", "quorum, timestamp", "majority, multiversion"},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -3,6 +3,7 @@ package txn_test
 import (
 	"errors"
 	"fmt"
+	"os"
 	"regexp"
 	"strings"
 	"sync"
@@ -367,4 +368,39 @@ func TestForgottenReadsStillKeepOlderWritersOut(t *testing.T) {
 			w.wantLate(finish(w.ctx, old, put(old, f, 0, 1)))
 		})
 	}
+}
+
+func TestAFirstRequestStartsOverAtACopyThatIsAhead(t *testing.T) {
+	w := newWorld(t)
+	f := w.fragment(ordered["majority, timestamp-thomas"], 1, 2, 3)
+	for round := 1; round <= 30; round++ {
+		// Site 1 chooses the writer's timestamp, and has not heard of the reader's.
+		w.Skew(2, time.Duration(round)*10*time.Millisecond)
+		w.Skew(3, time.Duration(round)*10*time.Millisecond)
+		reader := &catalog.Fragment{ID: f.ID, Placement: f.Placement}
+		reader.Sites = []id.Site{2, 3, 1}
+		w.commit(3, func(tx *txn.Tx) error {
+			_, err := get(w.ctx, tx, reader, 0, txn.Shared)
+			return err
+		})
+		w.must(attempt(w.ctx, w.Site(1), txn.Options{}, func(tx *txn.Tx) error { return put(tx, f, 0, round) }))
+	}
+}
+
+func TestALongTransactionKeepsTheVersionsOfItsTime(t *testing.T) {
+	if os.Getenv("PLENUM_LONG_TESTS") == "" {
+		t.Skip("old versions last 10 s anyway; set PLENUM_LONG_TESTS=1")
+	}
+	w := newWorld(t)
+	placement := ordered["rowa, multiversion"]
+	f := w.fragment(placement, 2)
+	w.commit(1, func(tx *txn.Tx) error { return errors.Join(put(tx, f, 0, 1), tx.Delete(f, key(f, 1))) })
+	old := w.stamped(1, w.fragment(placement, 1))
+	w.commit(1, func(tx *txn.Tx) error { return tx.Delete(f, key(f, 0)) })
+	// One collection takes the tombstone from before the transaction, and the next would take the other.
+	w.eventually(func() error { return want(len(w.stored(2, f)) < 2, true) })
+	time.Sleep(11 * time.Second)
+	w.wantValue(old, f, 0, txn.Shared, 1)
+	old.Rollback()
+	w.eventually(func() error { return want(len(w.stored(2, f)), 0) })
 }

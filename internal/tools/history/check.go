@@ -105,6 +105,9 @@ func (h *History) validate() error {
 	if !known {
 		return fmt.Errorf("the workload %q is none of %v", h.Workload, Workloads())
 	}
+	if !slices.Contains([]string{"", Timestamp, Thomas, Multiversion}, h.Scheduler) {
+		return fmt.Errorf("the scheduler %q is none of %s, %s and %s", h.Scheduler, Timestamp, Thomas, Multiversion)
+	}
 	ids := make(map[int]bool, len(h.Transactions))
 	for i := range h.Transactions {
 		t := &h.Transactions[i]

@@ -46,7 +46,11 @@ func (g *dependencyGraph) judge(report *Report) {
 	report.graph = g
 	class, cycle := Cycle, g.ShortestCycle()
 	if cycle == nil && !g.history.SkipRealTime {
-		g.addRealTime()
+		if g.history.Scheduler == "" {
+			g.addRealTime()
+		} else {
+			g.addConnectionOrder()
+		}
 		class, cycle = RealTimeCycle, g.ShortestCycle()
 	}
 	if cycle != nil {

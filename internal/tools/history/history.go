@@ -36,6 +36,8 @@ type History struct {
 	// SkipRealTime lets a transaction be serialized before one that had ended when it began.
 	// Registers ignore it: linearizability is about nothing else.
 	SkipRealTime bool `json:"skip_real_time,omitempty"`
+	// Scheduler is empty for locking. The others promise less of real-time order.
+	Scheduler string `json:"scheduler,omitempty"`
 	// Events are for the reader; no checker uses them.
 	Events       []Event       `json:"events,omitempty"`
 	Transactions []Transaction `json:"-"`
@@ -73,6 +75,8 @@ type Transaction struct {
 	ID   int  `json:"id"`
 	Site int  `json:"site"`
 	Mode Mode `json:"mode,omitempty"`
+	// Connection numbers the client's connection from 1, if it is known.
+	Connection int `json:"connection,omitempty"`
 	// Begin is before the first request and End after the last reply, on one clock for all clients.
 	Begin   time.Duration `json:"begin"`
 	End     time.Duration `json:"end"`

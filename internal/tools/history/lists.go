@@ -44,6 +44,7 @@ func checkLists(h *History, writes *writeIndex, report *Report) {
 	c.eachEffective(c.checkFinal)
 	for _, key := range c.keys {
 		c.orderWrites(c.lists[key])
+		c.checkFreshAppends(c.lists[key])
 	}
 	c.eachEffective(c.placeReads)
 	c.graph.judge(report)
@@ -253,6 +254,7 @@ func (c *listChecker) placeRead(i, o int, l *list, values []int) {
 		c.precede(i, o, l, n)
 		return
 	}
+	c.checkFresh(i, o, l, n)
 	for _, w := range l.unseen {
 		c.graph.Add(i, w.transaction, reason{kind: readWrite, key: l.key, value: c.value(w), op: o})
 	}
@@ -278,6 +280,7 @@ func (c *listChecker) placeMiss(i, o int, l *list) {
 
 // precede puts a reader before the writer of a position that it did not see.
 func (c *listChecker) precede(i, o int, l *list, position int) {
+	c.checkFresh(i, o, l, position)
 	writer := l.writers[position]
 	if reported := c.missing[writer] && c.history.Transactions[i].Final; writer != noWriter && !reported {
 		c.graph.Add(i, writer, reason{kind: readWrite, key: l.key, value: l.order[position], op: o})

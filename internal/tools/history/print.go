@@ -11,6 +11,14 @@ import (
 // briefLength is how many edges, and how many transactions of the serial order, a brief description lists.
 const briefLength = 12
 
+// Promise words what a pass shows of this history.
+func (h *History) Promise() string {
+	if h.Workload == Append && h.Scheduler != "" && !h.SkipRealTime {
+		return "the history is serializable, and keeps as much of real-time order as the scheduler " + h.Scheduler + " promises"
+	}
+	return Promise(h.Workload, h.SkipRealTime)
+}
+
 // Promise words what a history without anomalies shows.
 func Promise(workload Workload, skipRealTime bool) string {
 	switch {
@@ -62,7 +70,7 @@ func (r *Report) Describe(h *History, full bool) string {
 	if len(r.Anomalies) > 0 {
 		fmt.Fprintf(&text, "\n%s\n\nFAIL: the history has anomalies.\n", r.Explain())
 	} else if r.Inconclusive() == nil {
-		fmt.Fprintf(&text, "\nPASS: %s.\n", Promise(h.Workload, h.SkipRealTime))
+		fmt.Fprintf(&text, "\nPASS: %s.\n", h.Promise())
 	}
 	return text.String()
 }

@@ -23,6 +23,8 @@ type hunt struct {
 	engine  string
 	session []string
 	faults  []string
+	// scheduler is empty for locking.
+	scheduler string
 }
 
 // anomaly runs seeds until the checker finds something, and returns that.
@@ -32,6 +34,9 @@ func (h hunt) anomaly(t *testing.T) error {
 		s := scenario{seed: seed, sites: 3, faultCount: 4, workload: workload.Config{
 			Name: history.Append, Database: "simulated", Engines: []string{h.engine}, Seed: seed, Think: 30 * time.Millisecond,
 		}}
+		if h.scheduler != "" {
+			s.schedule(h.scheduler)
+		}
 		if h.session != nil {
 			s.workload.Sessions = [][]string{h.session}
 		}
@@ -45,7 +50,7 @@ func (h hunt) anomaly(t *testing.T) error {
 }
 
 func TestBasicThreePhaseCommitIsCaught(t *testing.T) {
-	h := hunt{unreplicated, session("3pc", "abort", "central", "basic"), []string{"partition with slow commits"}}
+	h := hunt{engine: unreplicated, session: session("3pc", "abort", "central", "basic"), faults: []string{"partition with slow commits"}}
 	if err := h.anomaly(t); err != nil {
 		t.Fatal(err)
 	}
@@ -77,6 +82,10 @@ var sabotages = map[string]sabotage{
 	"no check that read locks have lasted": {
 		"txn/participant/write.go", "if !held {", "if false {",
 		hunt{engine: unreplicated, faults: []string{"restart"}},
+	},
+	"no read timestamps": {
+		"txn/ordering/table.go", "if r.Reads {", "if r.Reads && r.Writes {",
+		hunt{engine: raftEngine, faults: []string{"slow link"}, scheduler: history.Multiversion},
 	},
 }
 

@@ -3,6 +3,8 @@ package simulator
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/plenumdb/plenum/internal/tools/history"
@@ -56,7 +58,34 @@ func newScenario(seed uint64) scenario {
 			pick(random, "auto", "2pc", "2pc", "3pc"), pick(random, "abort", "nothing", "commit"),
 			pick(random, "central", "linear", "tree", "distributed"), pick(random, "e3pc", "majority")))
 	}
-	return scenario{seed: seed, sites: pick(random, 3, 3, 3, 3, 3, 5), workload: config, faults: faults, faultCount: 3}
+	s := scenario{seed: seed, sites: pick(random, 3, 3, 3, 3, 3, 5), workload: config, faults: faults, faultCount: 3}
+	// Every second round through the engines goes by timestamps where it can, with the schedulers in turn.
+	if round := seed / uint64(len(engines)); round%2 == 1 && !slices.ContainsFunc(config.Engines, onlyLocks) {
+		s.schedule(schedulers[round/2%uint64(len(schedulers))])
+	}
+	return s
+}
+
+var schedulers = []string{history.Timestamp, history.Thomas, history.Multiversion}
+
+func onlyLocks(engine string) bool {
+	return strings.Contains(engine, "PRIMARY_COPY") || strings.Contains(engine, "CENTRAL")
+}
+
+// schedule gives all tables a scheduler.
+func (s *scenario) schedule(scheduler string) {
+	s.workload.Scheduler = scheduler
+	for i, engine := range s.workload.Engines {
+		s.workload.Engines[i] = scheduled(engine, scheduler)
+	}
+}
+
+// scheduled adds a scheduler to table options.
+func scheduled(engine, scheduler string) string {
+	if open, found := strings.CutSuffix(engine, "}'"); found {
+		return fmt.Sprintf(`%s,"scheduler":%q}'`, open, scheduler)
+	}
+	return fmt.Sprintf(`%s ENGINE_ATTRIBUTE='{"scheduler":%q}'`, engine, scheduler)
 }
 
 func (s scenario) String() string {

@@ -39,6 +39,8 @@ type client struct {
 	// stop ends the client's pauses.
 	stop       <-chan struct{}
 	connection *sql.Conn
+	// number tells the connection from all others of the run.
+	number int
 }
 
 func (c *client) oneIn(n int) bool { return c.random.IntN(n) == 0 }
@@ -59,6 +61,7 @@ func (c *client) connect(ctx context.Context) (err error) {
 		if c.connection, err = c.workload.sites[c.site].Conn(ctx); err != nil {
 			return err
 		}
+		c.number = int(c.workload.connections.Add(1))
 		settings = append([]string{"SET SESSION autocommit = 1", lockWaitSetting}, settings...)
 	}
 	return c.configure(ctx, settings)
@@ -92,6 +95,7 @@ func (c *client) transact(ctx context.Context, mode history.Mode, body func(*tra
 	}
 	record := &c.workload.record
 	t := &transaction{ctx: ctx, client: c, Transaction: record.begin(c.site+1, mode)}
+	t.Connection = c.number
 	err := t.run(body)
 	if err != nil {
 		t.Error = err.Error()

@@ -80,10 +80,9 @@ func (w *Workload) Note(what string) history.Event {
 func (w *Workload) History() *history.History {
 	w.record.mutex.Lock()
 	defer w.record.mutex.Unlock()
-	return &history.History{
-		Workload: w.config.Name, Seed: w.config.Seed, SkipRealTime: w.config.SkipRealTime,
-		Events: slices.Clone(w.record.events), Transactions: slices.Clone(w.record.transactions),
-	}
+	h := w.config.history()
+	h.Events, h.Transactions = slices.Clone(w.record.events), slices.Clone(w.record.transactions)
+	return h
 }
 
 // Surprise is a server's error other than those that conflicts and faults are documented to cause.

@@ -48,6 +48,15 @@ type Config struct {
 	// MinWrites is the number of writing transactions that must commit for a pass, 10 by default.
 	MinWrites    int
 	SkipRealTime bool
+	// Scheduler is the one that Engines name, or empty for locking. It tells the checker what is promised.
+	Scheduler string
+}
+
+// Promise words what a pass shows.
+func (c Config) Promise() string { return c.history().Promise() }
+
+func (c Config) history() *history.History {
+	return &history.History{Workload: c.Name, Seed: c.Seed, SkipRealTime: c.SkipRealTime, Scheduler: c.Scheduler}
 }
 
 // script is what tells one workload from another.
@@ -79,8 +88,8 @@ type Workload struct {
 	// clients counts those made so far, so that each gets its own random numbers.
 	clients uint64
 	// runWrites counts the writing transactions that committed during Run.
-	runWrites int
-	values    atomic.Int64
+	runWrites           int
+	values, connections atomic.Int64
 }
 
 // New prepares a workload for the sites, which are numbered from 1 in the history. It sends nothing yet.
