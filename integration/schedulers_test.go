@@ -9,6 +9,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+
+	"github.com/plenumdb/plenum/commit"
 )
 
 // overtaken makes t(id, v) with the rows 0 to 2, and returns a transaction that is older than the given statement.
@@ -159,4 +161,31 @@ func TestSchedulersGiveTheSameResults(t *testing.T) {
 			t.Errorf("got %q\nwant %q", got, want)
 		}
 	})
+}
+
+func TestAWriterInDoubtKeepsItsTimestampThroughARestart(t *testing.T) {
+	t.Parallel()
+	db := exclusive(t)
+	db.exec("CREATE TABLE t (id INT PRIMARY KEY, v INT)" + unreplicated.with(multiversion).partitioned(3))
+	db.connect(1).traced("INSERT INTO t VALUES (0, 0), (1, 0), (2, 0), (5, 0), (8, 0)")
+	// All three get their timestamps from site 3, which stays up.
+	older := db.connect(3, "BEGIN", row{"t", 5}.read())
+	writer := db.connect(1, twoPhase.set(), "BEGIN", db.increment(2), db.increment(1))
+	younger := db.connect(3, "SET innodb_lock_wait_timeout = 1", "BEGIN", row{"t", 8}.read())
+	db.crashAt(1, commit.AfterDecision.String())
+	done := writer.start("COMMIT")
+	db.awaitCrash(1)
+	db.kill(2)
+	must(t, db.sites.Site(2).Start())
+	must(t, db.sites.Site(2).Ready(patient(t)))
+	older.await("SELECT state FROM plenum.sites WHERE id = 2", "up")
+
+	older.want(row{"t", 1}.read(), "0")
+	wantError(t, younger.try(row{"t", 1}.read()), codeLockTimeout)
+	db.restart()
+	db.await("SELECT * FROM plenum.in_doubt", "")
+	older.want("SELECT SUM(v) FROM t WHERE id IN (1, 2)", "0")
+	younger.want("SELECT SUM(v) FROM t WHERE id IN (1, 2)", "2")
+	must(t, errors.Join(older.try("COMMIT"), younger.try("COMMIT")))
+	wantAtomic(t, "1", hear(t, done))
 }
