@@ -33,9 +33,29 @@ func (b *moveBoard) serve(s *Site) {
 	})
 }
 
+// PostMove makes Moves list a move, until the returned function is called.
+func (s *Site) PostMove(key string, report func() *message.MoveProgress) (withdraw func()) {
+	b := &s.moves
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.reports[key] = report
+	return func() {
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		delete(b.reports, key)
+	}
+}
+
 // Moves returns the moves that each site which answers is at work on.
 func (s *Site) Moves(ctx context.Context) map[id.Site]*message.MoveList {
 	return transport.Moves.CallAll(ctx, s.node, &message.Nothing{})
+}
+
+// Prevail makes the transaction count as having done so much that a deadlock costs a client's transaction instead.
+func (tx *Tx) Prevail() {
+	tx.mu.Lock()
+	defer tx.mu.Unlock()
+	tx.work += 1 << 40
 }
 
 // changesPage is how many rows a participant looks at for one reply of ScanChanges.

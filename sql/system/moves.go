@@ -1,3 +1,45 @@
 package system
 
-func moveTables() []*table { return nil }
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	gms "github.com/dolthub/go-mysql-server/sql"
+
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/planner/move"
+	"github.com/plenumdb/plenum/txn"
+)
+
+func moveTables() []*table {
+	return []*table{{name: "moves", rows: moves, columns: gms.Schema{
+		column("table_schema", text), column("table_name", text), column("reason", text), column("site", number),
+		column("targets", text), column("stage", text), column("fragments_copied", number), column("fragments", number),
+		column("entries_copied", number), column("bytes_copied", number), column("age_ms", number),
+	}}}
+}
+
+func moves(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
+	for _, status := range move.List(ctx, site) {
+		var targets []string
+		for _, target := range status.Targets {
+			targets = append(targets, fmt.Sprintf("%s(%s)", target.Engine, id.JoinSites(target.Sites)))
+		}
+		slices.Sort(targets)
+		row := gms.Row{status.Database, status.Name, status.Reason, int64(status.Site), strings.Join(slices.Compact(targets), " ")}
+		if p := status.Progress; p != nil {
+			row = append(row, p.Stage, int64(p.FragmentsDone), int64(p.Fragments), int64(p.Entries), int64(p.Bytes), milliseconds(p.AgeNanos))
+		} else {
+			row = append(row, "rolling back", nil, nil, nil, nil, nil)
+		}
+		rows = append(rows, row)
+	}
+	// What the balancer has yet to begin is work under way too.
+	for _, table := range move.Pending(site.Catalog(), site.Sites()) {
+		if !slices.ContainsFunc(rows, func(row gms.Row) bool { return row[0] == table.Database && row[1] == table.Name }) {
+			rows = append(rows, gms.Row{table.Database, table.Name, move.Balancing, nil, nil, "queued", nil, nil, nil, nil, nil})
+		}
+	}
+	return rows
+}

@@ -1,0 +1,290 @@
+// Package move puts a table's rows into new fragments while the table is in use. ALTER TABLE does that to change a
+// table's engine, placement or partitions, and the balancer when sites have come or gone.
+//
+// A fragment never changes its placement. A move goes like this:
+//
+//  1. It records its targets, which are fragments with fresh ids, in the catalog.
+//  2. It copies a snapshot of the old fragments into them, in small transactions of the ordinary kind. Then it copies
+//     what has changed up to a later snapshot, and again, until little is left.
+//  3. One transaction locks the old fragments, which holds off all but snapshots. Under that hold the last changes are
+//     copied. Its commit switches the catalog, deletes the record, and fences and purges the old fragments; like any
+//     commit it fails if a lock was lost.
+//
+// So the table is whole in the old fragments until that commit, and in the new ones after it. A record whose site no
+// longer works on it is undone by whoever leads the catalog (clean.go). That fences the targets too, so a batch that
+// comes late is refused.
+package move
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/planner"
+	"github.com/plenumdb/plenum/txn"
+)
+
+// Options say on whose behalf a move is made.
+type Options struct {
+	// Reason is shown with the move and its transactions.
+	Reason string
+	// Connection and User are those of the client that asked, if one did.
+	Connection uint32
+	User       string
+	// Patience is how long the move tries to get the table's locks.
+	Patience time.Duration
+	// Check, if set, must accept the catalog in which the move takes effect.
+	Check func(*catalog.Catalog) error
+}
+
+// A mover makes one move.
+type mover struct {
+	site    *txn.Site
+	options Options
+	Plan
+	// record is nil if there are no new fragments.
+	record *catalog.Move
+	// copied has the snapshot that the targets are a copy of. It is nil before the first pass.
+	copied   *txn.Tx
+	progress progress
+}
+
+// Run carries out a plan. It fails with an error of the kind txn.SchemaChanged if the table or the cluster is no longer
+// as planned for. After any error but txn.OutcomeUnknown the table is as it was.
+func Run(ctx context.Context, site *txn.Site, plan Plan, options Options) error {
+	if reflect.DeepEqual(plan.Before, plan.After) {
+		return nil
+	}
+	m := &mover{site: site, options: options, Plan: plan, progress: progress{began: time.Now()}}
+	if err := m.nameTargets(ctx); err != nil {
+		return err
+	}
+	if m.record != nil {
+		defer site.PostMove(m.record.Key(), m.progress.report)()
+		m.progress.update(func(p *message.MoveProgress) { p.Key, p.Stage = m.record.Key(), "starting" })
+		if err := m.announce(ctx); err != nil {
+			return err
+		}
+	}
+	defer m.setCopied(nil)
+	return m.complete(ctx)
+}
+
+func (m *mover) nameTargets(ctx context.Context) error {
+	count := len(slices.DeleteFunc(m.After.AllFragments(), func(f *catalog.Fragment) bool { return f.ID != 0 }))
+	if count == 0 {
+		return nil
+	}
+	first, err := m.site.NewID(ctx, count)
+	if err != nil {
+		return err
+	}
+	record := &catalog.Move{Table: m.Before.ID, Database: m.Before.Database, Name: m.Before.Name, Reason: m.options.Reason, Site: m.site.ID()}
+	m.record, m.After = record, replaceFragments(m.After, func(fragment *catalog.Fragment) *catalog.Fragment {
+		if fragment.ID != 0 {
+			return fragment
+		}
+		target := *fragment
+		target.ID = id.Fragment(first) + id.Fragment(len(record.Targets))
+		target.Origin = target.Label()
+		record.Targets = append(record.Targets, &target)
+		return &target
+	})
+	return nil
+}
+
+func (m *mover) targets() []*catalog.Fragment {
+	if m.record == nil {
+		return nil
+	}
+	return m.record.Targets
+}
+
+func (m *mover) begin(lockTimeout time.Duration) *txn.Tx {
+	tx := m.site.Begin(txn.Options{Internal: true, Connection: m.options.Connection, User: m.options.User})
+	tx.BeginStatement(m.options.Reason, lockTimeout)
+	return tx
+}
+
+// announce completes the targets' placements and records the move.
+func (m *mover) announce(ctx context.Context) error {
+	tx := m.begin(m.options.Patience)
+	defer tx.Rollback()
+	next, err := m.lockCatalog(ctx, tx)
+	if err != nil {
+		return err
+	}
+	for _, target := range m.record.Targets {
+		if target.Placement, err = m.site.Place(ctx, target.Placement); err != nil {
+			return err
+		}
+	}
+	next.Moves[m.record.Key()] = m.record
+	if err = commitCatalog(ctx, tx, next); isKind(err, txn.OutcomeUnknown) {
+		return &txn.Error{Kind: txn.Retry, Text: "the catalog stopped answering while the move was recorded"}
+	}
+	return err
+}
+
+func (m *mover) tableKey() string { return catalog.TableKey(m.Before.Database, m.Before.Name) }
+
+// lockCatalog returns a clone of the latest catalog, provided that the plan still suits it.
+func (m *mover) lockCatalog(ctx context.Context, tx *txn.Tx) (*catalog.Catalog, error) {
+	current, err := tx.LockCatalog(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if !reflect.DeepEqual(current.Tables[m.tableKey()], m.Before) {
+		return nil, outdated("another change of the table came first")
+	}
+	cluster := m.site.Sites()
+	for _, target := range m.targets() {
+		if !planner.Within(target.Sites, cluster) || target.LockSite != 0 && target.LockSite != cluster[0] {
+			return nil, outdated("the cluster's sites have changed")
+		}
+	}
+	if m.options.Check != nil {
+		err = m.options.Check(current)
+	}
+	return current.Clone(), err
+}
+
+func commitCatalog(ctx context.Context, tx *txn.Tx, next *catalog.Catalog) error {
+	if err := tx.SetCatalog(next); err != nil {
+		return err
+	}
+	return tx.Commit(ctx)
+}
+
+// firstHoldWait is how long the first try waits for the table. Transactions queue behind a move that waits, so it
+// steps back, lets them run for as long, and then waits twice as long.
+const firstHoldWait = 250 * time.Millisecond
+
+// complete copies the rows and switches to the new fragments.
+func (m *mover) complete(ctx context.Context) error {
+	var waited time.Duration
+	for wait := firstHoldWait; ; wait *= 2 {
+		if err := m.catchUp(ctx); err != nil {
+			return err
+		}
+		again, err := m.switchOver(ctx, min(wait, m.options.Patience))
+		if waited += 2 * wait; !again || waited > m.options.Patience {
+			return err
+		}
+		if err := sleep(ctx, wait); err != nil {
+			return err
+		}
+	}
+}
+
+// switchOver makes one try at holding the table, copying the rest and committing. If it fails, it says whether the
+// targets are still a copy of some snapshot, and another try may do better.
+func (m *mover) switchOver(ctx context.Context, wait time.Duration) (again bool, _ error) {
+	gone, renewed := m.oldFragments()
+	hold := m.begin(wait)
+	defer hold.Rollback()
+	hold.Prevail()
+	m.progress.enter("waiting for locks")
+	if err := hold.LockFragments(ctx, slices.Concat(gone, renewed), true); err != nil {
+		return passing(err), err
+	}
+	m.progress.enter("switching")
+	if _, err := m.pass(ctx); err != nil {
+		return false, err
+	}
+	hold.BeginStatement(m.options.Reason, max(wait, catalogWait))
+	err := m.commitSwitch(ctx, hold, gone, renewed)
+	return passing(err), err
+}
+
+// catalogWait is how long a move that holds a table waits for other changes of the catalog to commit.
+const catalogWait = 2 * time.Second
+
+// oldFragments returns the fragments that the table loses, and those that it keeps under a new version. They need one
+// if the partitions change, since a site or a snapshot that knew of others would miss rows.
+func (m *mover) oldFragments() (gone, renewed []*catalog.Fragment) {
+	kept := map[id.Fragment]bool{}
+	for _, fragment := range m.After.AllFragments() {
+		kept[fragment.ID] = true
+	}
+	repartitioned := !reflect.DeepEqual(m.Before.Partitioning, m.After.Partitioning)
+	for _, fragment := range m.Before.AllFragments() {
+		if !kept[fragment.ID] {
+			gone = append(gone, fragment)
+		} else if repartitioned {
+			renewed = append(renewed, fragment)
+		}
+	}
+	return gone, renewed
+}
+
+func (m *mover) commitSwitch(ctx context.Context, hold *txn.Tx, gone, renewed []*catalog.Fragment) error {
+	if err := hold.LockFragments(ctx, m.targets(), true); err != nil {
+		return err
+	}
+	next, err := m.lockCatalog(ctx, hold)
+	if err != nil {
+		return err
+	}
+	if m.record != nil {
+		if next.Moves[m.record.Key()] == nil {
+			return outdated(fmt.Sprintf("the move was undone while site %d could not be reached", m.site.ID()))
+		}
+		delete(next.Moves, m.record.Key())
+	}
+	for _, fragment := range gone {
+		erase(hold, fragment)
+	}
+	// The fence of a target keeps out the snapshots from before the switch, for which it was empty or half filled.
+	fenced := map[id.Fragment]*catalog.Fragment{}
+	for _, fragment := range slices.Concat(m.targets(), renewed) {
+		fenced[fragment.ID] = nextVersion(fragment)
+		hold.Fence(fenced[fragment.ID])
+	}
+	next.Tables[m.tableKey()] = replaceFragments(m.After, func(fragment *catalog.Fragment) *catalog.Fragment {
+		if replacement := fenced[fragment.ID]; replacement != nil {
+			return replacement
+		}
+		return fragment
+	})
+	return commitCatalog(ctx, hold, next)
+}
+
+func nextVersion(fragment *catalog.Fragment) *catalog.Fragment {
+	next := *fragment
+	next.Version++
+	return &next
+}
+
+// erase makes a locked fragment refuse all requests, and removes everything but the fence that does so.
+func erase(tx *txn.Tx, fragment *catalog.Fragment) { tx.Fence(nextVersion(fragment), contents(fragment)) }
+
+func contents(fragment *catalog.Fragment) *message.Span {
+	prefix := catalog.Prefix(fragment.ID)
+	return &message.Span{Start: message.After(prefix), End: message.PrefixEnd(prefix)}
+}
+
+func outdated(why string) error { return &txn.Error{Kind: txn.SchemaChanged, Text: why} }
+
+func isKind(err error, kinds ...txn.Kind) bool {
+	failure, ok := errors.AsType[*txn.Error](err)
+	return ok && slices.Contains(kinds, failure.Kind)
+}
+
+// passing tells whether a transaction has surely failed, for a reason that the next one may escape.
+func passing(err error) bool { return isKind(err, txn.Deadlock, txn.Retry, txn.LockTimeout) }
+
+func sleep(ctx context.Context, length time.Duration) error {
+	select {
+	case <-time.After(length):
+		return nil
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}
