@@ -1,11 +1,75 @@
 package sql
 
 import (
-	gms "github.com/dolthub/go-mysql-server/sql"
+	"cmp"
+	"errors"
+	"strings"
 
+	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/mysql"
+
+	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/planner"
+	"github.com/plenumdb/plenum/planner/move"
 	"github.com/plenumdb/plenum/sql/adapter"
+	"github.com/plenumdb/plenum/sql/reshape"
+	"github.com/plenumdb/plenum/sql/schema"
+	"github.com/plenumdb/plenum/sql/sqlerror"
+	"github.com/plenumdb/plenum/sql/syntax"
+	"github.com/plenumdb/plenum/sql/system"
+	"github.com/plenumdb/plenum/txn"
 )
 
-func (s *session) executeReorganization(*gms.Context, *statement, []adapter.Argument, *result) (handled bool, _ error) {
-	return false, nil
+// executeReorganization runs an ALTER TABLE that changes a table's engine, placement or partitions.
+func (s *session) executeReorganization(ctx *gms.Context, st *statement, _ []adapter.Argument, out *result) (handled bool, _ error) {
+	command, handled := st.Command.(*syntax.Reorganization)
+	if !handled {
+		return false, nil
+	}
+	if s.transaction != nil && s.transaction.options.ReadOnly || s.transaction == nil && s.settings.readOnly {
+		return true, errReadOnly
+	}
+	if err := s.commit(ctx); err != nil {
+		return true, err
+	}
+	return true, s.retry(ctx, out, func() error { return s.reorganize(ctx, st, command) })
+}
+
+func (s *session) reorganize(ctx *gms.Context, st *statement, command *syntax.Reorganization) error {
+	if err := s.site.SyncCatalog(ctx); err != nil {
+		return err
+	}
+	current := s.site.Catalog()
+	table, err := tableToReorganize(current, cmp.Or(command.Database, s.GetCurrentDatabase()), command.Table)
+	if err != nil {
+		return err
+	}
+	plan, err := reshape.Plan(current, table, command, s.site.Sites())
+	if err != nil {
+		return err
+	}
+	client := s.transactionOptions()
+	err = move.Run(ctx, s.site, plan, move.Options{
+		Reason: st.Text, Connection: client.Connection, User: client.User, Patience: s.settings.lockTimeout,
+		Check: func(c *catalog.Catalog) error { return schema.CheckReorganized(c, plan.After, plan.LosesRows()) },
+	})
+	if failure, ok := errors.AsType[*txn.Error](err); ok && failure.Kind == txn.Refused {
+		return planner.BadAttribute("%s", failure.Text)
+	}
+	return err
+}
+
+func tableToReorganize(c *catalog.Catalog, database, name string) (*catalog.Table, error) {
+	key := catalog.TableKey(database, name)
+	switch {
+	case database == "":
+		return nil, sqlerror.New(mysql.ERNoDb, "No database selected")
+	case strings.EqualFold(database, system.Name) || strings.EqualFold(database, gms.InformationSchemaDatabaseName):
+		return nil, sqlerror.New(mysql.ERDBAccessDenied, "Access denied to database '%s': it cannot be changed", database)
+	case c.Views[key] != nil:
+		return nil, sqlerror.New(sqlerror.WrongObject, "'%s.%s' is not BASE TABLE", database, name)
+	case c.Tables[key] == nil:
+		return nil, sqlerror.New(mysql.ERNoSuchTable, "Table '%s.%s' doesn't exist", database, name)
+	}
+	return c.Tables[key], nil
 }
