@@ -28,7 +28,8 @@ const (
 )
 
 // Balance does a site's part in keeping data where it belongs, until ctx ends. While the site leads the catalog, it
-// moves fragments and undoes the moves that were given up. Two sites that both believe so do no harm.
+// moves fragments and undoes the moves that were given up; two sites that both believe so do no harm. Every site frees
+// its own disk of what is gone.
 func Balance(ctx context.Context, site *txn.Site, log *slog.Logger) {
 	var jobs sync.WaitGroup
 	for _, job := range []func(context.Context){(&cleaner{site: site}).clean, (&balancer{site: site, log: log}).balance} {
@@ -40,6 +41,8 @@ func Balance(ctx context.Context, site *txn.Site, log *slog.Logger) {
 			})
 		})
 	}
+	r := reclaimer{site: site, seen: site.Catalog()}
+	everyPeriod(ctx, func() { r.reclaim(ctx) })
 	jobs.Wait()
 }
 

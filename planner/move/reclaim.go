@@ -1,0 +1,66 @@
+package move
+
+import (
+	"context"
+	"slices"
+
+	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/planner"
+	"github.com/plenumdb/plenum/txn"
+)
+
+// A reclaimer frees a site's disk of what has left the catalog, by a move or by any other schema change.
+type reclaimer struct {
+	site *txn.Site
+	seen *catalog.Catalog
+	// due waits for one round, since the site may learn of a commit from the catalog before its copies do.
+	due []txn.Purged
+}
+
+func (r *reclaimer) reclaim(ctx context.Context) {
+	r.site.Reclaim(ctx, r.due)
+	current := r.site.Catalog()
+	if r.due = nil; current != r.seen {
+		r.seen, r.due = current, purgedBetween(r.seen, current)
+	}
+}
+
+func purgedBetween(before, after *catalog.Catalog) (purged []txn.Purged) {
+	remaining := holdings(after)
+	for name, old := range holdings(before) {
+		kept, stays := remaining[name]
+		if !stays {
+			purged = append(purged, txn.Purged{Fragment: old.fragment, Span: contents(old.fragment)})
+			continue
+		}
+		for _, index := range old.indexes {
+			if !slices.ContainsFunc(kept.indexes, func(i catalog.Index) bool { return i.ID == index.ID }) {
+				purged = append(purged, txn.Purged{Fragment: old.fragment, Span: message.Prefixed(planner.KeyPrefix(name, index.ID))})
+			}
+		}
+	}
+	return purged
+}
+
+// A holding is a fragment with the indexes that may have keys in it.
+type holding struct {
+	fragment *catalog.Fragment
+	indexes  []catalog.Index
+}
+
+func holdings(c *catalog.Catalog) map[id.Fragment]holding {
+	all := map[id.Fragment]holding{}
+	for _, table := range c.Tables {
+		for _, fragment := range table.AllFragments() {
+			all[fragment.ID] = holding{fragment, table.Indexes}
+		}
+	}
+	for _, move := range c.Moves {
+		for _, target := range move.Targets {
+			all[target.ID] = holding{fragment: target}
+		}
+	}
+	return all
+}
