@@ -151,10 +151,10 @@ func TestAnUndoneMoveTakesNoMoreRowsAndStartsOver(t *testing.T) {
 		t.Fatal(err)
 	}
 	late := site.Begin(txn.Options{Internal: true})
-	defer late.Rollback()
 	if kind, _ := kindOf(late.LockFragments(t.Context(), undone.Targets, true)); kind != txn.SchemaChanged {
 		t.Errorf("a late batch got an error of kind %d", kind)
 	}
+	late.Rollback()
 	holder.exec("COMMIT")
 	if answer := <-altered; answer != "" {
 		t.Fatal(answer)

@@ -16,7 +16,7 @@ const (
 	// and at mostBytes in all.
 	bytesPerTarget, mostBytes = 256 << 10, 4 << 20
 	// batchWait is how long a batch or a read waits for a transaction in doubt.
-	batchWait = 30 * time.Second
+	batchWait = 10 * time.Second
 	// A batch is tried batchTries times, with batchPause between.
 	batchTries, batchPause = 10, 100 * time.Millisecond
 )
