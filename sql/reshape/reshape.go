@@ -64,7 +64,7 @@ func (d *draft) changePartitions() (err error) {
 		return nil
 	case action == syntax.PartitionBy:
 		d.redistributes = true
-		return (&schema.Draft{Table: d.Table}).Partition(d.command.Partitioning)
+		return schema.Repartition(d.Table, d.command.Partitioning)
 	case d.Partitioning == nil:
 		return sqlerror.New(codeNotPartitioned, "Partition management on a not partitioned table is not possible")
 	case action == syntax.RemovePartitioning:

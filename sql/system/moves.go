@@ -41,5 +41,6 @@ func moves(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 			rows = append(rows, gms.Row{table.Database, table.Name, move.Balancing, nil, nil, "queued", nil, nil, nil, nil, nil})
 		}
 	}
-	return rows
+	rights := rightsOf(ctx)
+	return slices.DeleteFunc(rows, func(row gms.Row) bool { return !rights.SeesTable(row[0].(string), row[1].(string)) })
 }
