@@ -62,7 +62,8 @@ type screen struct {
 	unsent []byte
 
 	// sendsFiles holds if the client has agreed to LOAD DATA LOCAL, and uploading until the end of such a file.
-	sendsFiles, uploading bool
+	sendsFiles bool
+	uploading  atomic.Bool
 	// longData counts the bytes that vitess keeps for the next run of each prepared statement.
 	longData map[uint32]int
 	// prepared counts the texts of those statements.
@@ -141,12 +142,14 @@ func (s *screen) startPacket() error {
 	length, sequence := readHeader(header)
 	s.shift = 0
 	// The first packet of a command has the sequence number 0, and so has every 256th of a file.
-	if sequence == 0 && length > 0 && !s.uploading {
+	if sequence == 0 && length > 0 && !s.uploading.Load() {
 		if err := s.startCommand(length); err != nil || s.gathering != nil {
 			return err
 		}
 	}
-	if s.uploading = s.uploading && (length > 0 || s.message > 0); s.message+length > maxPacket {
+	if s.message+length == 0 {
+		s.uploading.Store(false)
+	} else if s.message+length > maxPacket {
 		return s.refuse(errLongPacket)
 	}
 	s.message += length

@@ -59,6 +59,9 @@ func (c Checker) command(command syntax.Command) (err error) {
 			}
 			err = cmp.Or(err, c.table(name.Database, name.Name, wanted))
 		}
+	case *syntax.Load:
+		// The INSERT that it becomes is checked as well.
+		return c.table(command.Table.Database, command.Table.Name, Insert)
 	case *syntax.LockTables:
 		for _, lock := range command.Tables {
 			if !c.isTemporary(lock.Database, lock.Name) {
