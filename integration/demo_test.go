@@ -22,7 +22,7 @@ type demo struct {
 	temporary string
 }
 
-func startDemo(t testing.TB) *demo {
+func startDemo(t testing.TB, flags ...string) *demo {
 	t.Helper()
 	ports, err := cluster.ReservePorts(3)
 	must(t, err)
@@ -30,7 +30,7 @@ func startDemo(t testing.TB) *demo {
 	d := &demo{ports: ports}
 	d.temporary, err = os.MkdirTemp(scratch, "demo-")
 	must(t, err)
-	command := exec.Command(binary(t), "demo", "--port", fmt.Sprint(d.ports.Base))
+	command := exec.Command(binary(t), append([]string{"demo", "--port", fmt.Sprint(d.ports.Base)}, flags...)...)
 	command.Env = append(cluster.Environment(), "TMPDIR="+d.temporary)
 	d.terminal = openTerminal(t, command)
 	d.welcome = d.readUntil("Ready.")
@@ -40,6 +40,11 @@ func startDemo(t testing.TB) *demo {
 func (d *demo) address(site int) string {
 	address, _, _ := cluster.Addresses(d.ports.Base, site)
 	return address
+}
+
+func (d *demo) console(site int) string {
+	_, _, address := cluster.Addresses(d.ports.Base, site)
+	return "http://" + address + "/"
 }
 
 func (d *demo) interrupt() {
@@ -52,7 +57,7 @@ func TestDemoWithTheCommandLineClient(t *testing.T) {
 	t.Parallel()
 	takeTurn(t, clusterTurns)
 	d := startDemo(t)
-	wantMentions(t, d.welcome, fmt.Sprintf("mysql -h127.0.0.1 -P%d -uroot bank", d.ports.Base+1), "temporary folder")
+	wantMentions(t, d.welcome, fmt.Sprintf("mysql -h127.0.0.1 -P%d -uroot bank", d.ports.Base+1), "temporary folder", d.console(1))
 	a, b := openMySQLClient(t, d.address(1), "bank"), openMySQLClient(t, d.address(2), "bank")
 
 	suggestions := regexp.MustCompile(`(?m)^ +[A-Z].*;$`).FindAllString(d.welcome, -1)

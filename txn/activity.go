@@ -40,7 +40,7 @@ func (s *Site) State() metrics.State {
 			state.Transactions++
 		}
 	}
-	for _, site := range s.Sites() {
+	for _, site := range s.Members() {
 		if state.Sites++; s.node.Up(site) {
 			state.SitesUp++
 		}

@@ -36,6 +36,7 @@ func printWelcome(output io.Writer, sites []*cluster.Site, directory string, tem
 		host, port, _ := strings.Cut(site.SQL, ":")
 		fmt.Fprintf(&text, "  site %d (process %d):  mysql -h%s -P%s -uroot bank\n", site.ID, site.ProcessID(), host, port)
 	}
+	fmt.Fprintf(&text, "\nWatch it, and press its buttons, in the console:  %s\n", consoleOf(sites[0]))
 	if temporary {
 		fmt.Fprintf(&text, "\nData and logs are in the temporary folder %s\n", directory)
 		text.WriteString("It is removed at exit; use --data DIR to keep them.\n")
@@ -49,3 +50,5 @@ func printWelcome(output io.Writer, sites []*cluster.Site, directory string, tem
 	fmt.Fprintf(&text, suggestions, len(sites), moral)
 	fmt.Fprint(output, text.String())
 }
+
+func consoleOf(site *cluster.Site) string { return "http://" + site.HTTP + "/" }
