@@ -46,7 +46,8 @@ func newRootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see '%s --help'", err, command.CommandPath())
 	})
-	root.AddCommand(newDemoCommand(), newStartCommand(), newVerifyCommand(), newCheckCommand(), newVersionCommand())
+	root.AddCommand(newDemoCommand(), newStartCommand(), newVerifyCommand(), newCheckCommand(), newCompareCommand())
+	root.AddCommand(newSecretCommand(), newAuthorityCommand(), newVersionCommand())
 	return root
 }
 
