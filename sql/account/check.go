@@ -62,6 +62,12 @@ func (c Checker) command(command syntax.Command) (err error) {
 	case *syntax.Load:
 		// The INSERT that it becomes is checked as well.
 		return c.table(command.Table.Database, command.Table.Name, Insert)
+	case *syntax.Reorganization:
+		wanted := Alter
+		if command.Action == syntax.DropPartitions || command.Action == syntax.TruncatePartitions {
+			wanted |= Drop
+		}
+		return c.need(catalog.Scope{Database: command.Database, Name: command.Table}, wanted)
 	case *syntax.LockTables:
 		for _, lock := range command.Tables {
 			if !c.isTemporary(lock.Database, lock.Name) {
