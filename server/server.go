@@ -215,9 +215,9 @@ const clientsPatience, othersPatience = 5 * time.Second, 4 * time.Second
 // groups to other sites, and closes after 9 seconds at most, or when ctx ends.
 func (s *Site) Shutdown(ctx context.Context) error {
 	if !s.stopping.Swap(true) {
-		clients, cancel := context.WithTimeout(ctx, 0*clientsPatience)
+		clients, cancel := context.WithTimeout(ctx, clientsPatience)
 		defer cancel()
-		<-clients.Done()
+		s.sql.Drain(clients)
 		if s.txn.Membership().Err() == nil {
 			others, cancel := context.WithTimeout(ctx, othersPatience)
 			defer cancel()
