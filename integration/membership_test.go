@@ -122,7 +122,8 @@ func TestGrowToFiveSitesAndShrinkToThree(t *testing.T) {
 
 func TestReplaceADeadSite(t *testing.T) {
 	t.Parallel()
-	db := private(t, cluster.Options{Sites: 3, Spare: 1})
+	// With so short a log, the new site gets the catalog as a snapshot.
+	db := private(t, cluster.Options{Sites: 3, Spare: 1, RaftLogEntries: 8})
 	x := openExchange(db, engines...)
 	x.awaitCommits(1, 2, 3)
 	// Site 1 is the lock site of CENTRAL, and the primary or the heaviest copy of a fragment of every table.

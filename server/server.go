@@ -218,6 +218,7 @@ func (s *Site) Shutdown(ctx context.Context) error {
 		clients, cancel := context.WithTimeout(ctx, clientsPatience)
 		defer cancel()
 		s.sql.Drain(clients)
+		s.sql.Close()
 		if s.txn.Membership().Err() == nil {
 			others, cancel := context.WithTimeout(ctx, othersPatience)
 			defer cancel()

@@ -31,9 +31,9 @@ type catalogState struct {
 	replaced chan struct{}
 
 	// These are worked out once, for the paths that every request takes.
-	lost      []id.Site
-	groups    map[id.Participant]bool
-	lastGroup id.Participant
+	active, lost []id.Site
+	groups       map[id.Participant]bool
+	lastGroup    id.Participant
 }
 
 // publish makes a catalog the site's own, and has the transport follow it.
@@ -43,7 +43,8 @@ func (s *Site) publish(c *catalog.Catalog) {
 	}
 	state := &catalogState{
 		Catalog: c, replaced: make(chan struct{}),
-		lost: s.sitesIn(c, catalog.Lost), groups: map[id.Participant]bool{}, lastGroup: lastGroup(c),
+		active: s.sitesIn(c, catalog.Active), lost: s.sitesIn(c, catalog.Lost),
+		groups: map[id.Participant]bool{}, lastGroup: lastGroup(c),
 	}
 	for _, group := range c.Groups {
 		state.groups[group.ID] = true

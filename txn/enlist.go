@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"net"
 	"slices"
 	"time"
@@ -155,7 +154,7 @@ func (s *Site) checkApplicant(c *catalog.Catalog, applicant *message.Applicant) 
 
 func idTaken(c *catalog.Catalog, row *catalog.Site) error {
 	free := row.ID + 1
-	for other := range maps.Values(c.Sites) {
+	for _, other := range c.Sites {
 		free = max(free, other.ID+1)
 	}
 	if row.State.ShutOut() {
@@ -180,8 +179,8 @@ const confirmationWait = 2 * time.Second
 // admit lets a request read or lock a fragment on the site's own disk. Until the site has seen the latest catalog it
 // may be lost without knowing it, and the other copies may have gone on alone.
 func (s *Site) admit(ctx context.Context, fragment id.Fragment) error {
-	if err := context.Cause(s.Membership()); err != nil {
-		return message.Fail(message.Cause_UNREACHABLE, "%v", err)
+	if s.Membership().Err() != nil {
+		return message.Fail(message.Cause_UNREACHABLE, "%v", context.Cause(s.Membership()))
 	}
 	if s.confirmed.Err() != nil || !s.replaceableIn(fragment) {
 		return nil

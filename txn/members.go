@@ -2,7 +2,6 @@ package txn
 
 import (
 	"context"
-	"maps"
 	"slices"
 
 	"github.com/plenumdb/plenum/internal/catalog"
@@ -17,7 +16,7 @@ import (
 const sitesLock = "#sites"
 
 // Sites lists in order the active sites, which are those that may get copies.
-func (s *Site) Sites() []id.Site { return s.sitesIn(s.Catalog(), catalog.Active) }
+func (s *Site) Sites() []id.Site { return slices.Clone(s.catalog.current.Load().active) }
 
 func (s *Site) sitesIn(c *catalog.Catalog, states ...catalog.SiteState) []id.Site {
 	var sites []id.Site
@@ -53,7 +52,7 @@ func (s *Site) roster(c *catalog.Catalog) map[id.Site]transport.Member {
 	for site, address := range s.config.Identity.Members {
 		members[site] = transport.Member{Address: address}
 	}
-	for row := range maps.Values(c.Sites) {
+	for _, row := range c.Sites {
 		members[row.ID] = transport.Member{Address: row.Peer, Disk: row.Disk, ShutOut: row.State.ShutOut()}
 	}
 	return members

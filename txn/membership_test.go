@@ -2,14 +2,17 @@ package txn_test
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/plenumdb/plenum/commit"
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/tools/testsite"
 	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/storage"
@@ -166,6 +169,26 @@ func TestAGroupsIDIsNotUsedAgain(t *testing.T) {
 	_, err := get(w.ctx, w.begin(1), f, 0, txn.Shared)
 	w.wantKind(err, txn.SchemaChanged)
 	w.eventually(func() error { return want(w.Store(1).Space(f.Group).Row(key(f, 0), 1<<62) == nil, true) })
+}
+
+// A late message gives a witness a record, which it keeps until one of the writers has answered.
+func TestADroppedGroupStillAnswers(t *testing.T) {
+	w := newWorld(t)
+	plan := &message.CommitPlan{Txn: uint64(id.NewTxn(1, 1<<40)), Protocol: uint32(commit.ThreePhase)}
+	plan.Members = []*message.CommitMember{{Participant: 1, Role: uint32(commit.Witness)}, {Participant: 2, Role: uint32(commit.Witness)}}
+	for _, first := range []id.Site{1, 2} {
+		group := w.fragment(engines["raft"], first, 3).Group
+		plan.Members = append(plan.Members, &message.CommitMember{Participant: uint32(group), Role: uint32(commit.Writer)})
+	}
+	w.must(w.remove(1, 3))
+	late := &message.CommitMessage{Plan: plan, From: 2, To: 1, Kind: uint32(commit.KindPreAbort), Attempt: 6}
+	_, err := transport.Commit.Call(w.ctx, w.Node(1), 2, late)
+	w.must(err)
+	for _, kept := range []bool{true, false} {
+		w.eventually(func() error {
+			return want(w.Store(2).Space(id.Disk(2)).Record(storage.Commits, binary.BigEndian.AppendUint64(nil, plan.Txn)) != nil, kept)
+		})
+	}
 }
 
 func TestRemovalsThatAreRefused(t *testing.T) {

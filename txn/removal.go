@@ -30,8 +30,9 @@ const (
 // RemoveSite retires a site, live or dead, and returns once its copies are elsewhere. The work goes on in the
 // background whatever becomes of the call, which may be repeated.
 func (s *Site) RemoveSite(ctx context.Context, site id.Site, removal Removal) error {
+	s.node.Refresh(ctx)
 	if err := s.awaitCommitsWith(ctx, site); err != nil {
-		return refusal(site, err)
+		return err
 	}
 	err := s.changeSite(ctx, site, func(c *catalog.Catalog, row *catalog.Site) error {
 		if removal.Stopped && s.Up(site) {
@@ -157,7 +158,7 @@ func (s *Site) needing(c *catalog.Catalog, site id.Site) string {
 	return ""
 }
 
-// commitsWith lists the undecided transactions of which the participant is a member.
+// commitsWith lists the transactions that an inquest has found.
 func commitsWith(replies map[id.Site]*message.InquestReply) (txns []id.Txn) {
 	for _, reply := range replies {
 		for _, testimony := range reply.Testimonies {
@@ -184,7 +185,7 @@ func (s *Site) awaitCommitsWith(ctx context.Context, site id.Site) error {
 	open := commitsWith(s.inquire(ctx, id.Disk(site)))
 	for deadline := time.Now().Add(doubtWait); len(open) > 0; {
 		if time.Now().After(deadline) {
-			return stranded(open[0])
+			return refusal(site, stranded(open[0]))
 		}
 		if err := pause(ctx, removalPause); err != nil {
 			return err

@@ -26,6 +26,7 @@ type blockage struct {
 // Settle gives a blocked transaction the outcome that an administrator has chosen, and returns the warning that it
 // has recorded. The sites that could have decided otherwise are shut out for good, unless that would lose data.
 func (s *Site) Settle(ctx context.Context, txn id.Txn, outcome commit.Outcome, by string) (warning string, _ error) {
+	s.node.Refresh(ctx)
 	b, err := s.examine(ctx, txn, outcome)
 	if err != nil {
 		return "", err

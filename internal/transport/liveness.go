@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/plenumdb/plenum/internal/clock"
@@ -83,6 +84,23 @@ func (p *peer) ping() {
 func (n *Node) Up(site id.Site) bool {
 	peer := n.peer(site)
 	return site == n.config.Self || peer != nil && !peer.down.Load()
+}
+
+// Refresh returns once Up reflects pings that were sent after the call, or they have had their time.
+func (n *Node) Refresh(ctx context.Context) {
+	var pings sync.WaitGroup
+	defer pings.Wait()
+	for site, peer := range n.roster.Load().peers {
+		pings.Go(func() {
+			ping, cancel := context.WithTimeout(ctx, pingTimeout)
+			defer cancel()
+			_, err := Ping.Call(ping, n, site, &message.Nothing{})
+			for deadline := time.Now().Add(pingTimeout); n.Up(site) != (err == nil) && ctx.Err() == nil && time.Now().Before(deadline); {
+				peer.suspect()
+				time.Sleep(pingGap)
+			}
+		})
+	}
 }
 
 // Trouble returns how the last ping of a site failed, or nil.

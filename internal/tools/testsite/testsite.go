@@ -20,6 +20,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/replication"
 	"github.com/plenumdb/plenum/storage"
 	"github.com/plenumdb/plenum/txn"
@@ -93,6 +94,9 @@ func (c *Cluster) Site(number id.Site) *txn.Site {
 
 // Store returns the store of a running site.
 func (c *Cluster) Store(number id.Site) *storage.Store { return c.sites[number].running.Load().Store }
+
+// Node returns the transport of a running site.
+func (c *Cluster) Node(number id.Site) *transport.Node { return c.sites[number].running.Load().Node }
 
 // Skew sets how far a site's wall clock is ahead.
 func (c *Cluster) Skew(number id.Site, skew time.Duration) {
