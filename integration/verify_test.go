@@ -44,6 +44,15 @@ func TestVerifyPassesUnderFaultsAndSavesItsHistory(t *testing.T) {
 	wantMentions(t, wantVerdict(t, 2, string(text[:len(text)/2]), "check", "-"), "cut short")
 }
 
+func TestVerifyPassesWhileTablesAndSitesChange(t *testing.T) {
+	if !longTests() {
+		t.Skip("each change takes some seconds; set PLENUM_LONG_TESTS=1")
+	}
+	output := wantVerdict(t, 0, "", "verify", "--duration", "25s", "--engine", "raft,majority", "--clients", "1",
+		"--faults", "alter,join,remove,replace,kill,partition", "--seed", "1")
+	wantMentions(t, output, "ALTER TABLE", "has joined", "is retired", "no rows are moving", "PASS")
+}
+
 // loseRows makes a sound server look like one that loses commits: it deletes a row of verify's table in shop.
 func loseRows(ctx context.Context, pool *sql.DB) {
 	for ; ctx.Err() == nil; time.Sleep(pollPeriod) {
@@ -108,7 +117,7 @@ func TestVerifyCatchesBasicThreePhaseCommit(t *testing.T) {
 
 func TestVerifyRefusesWrongFlagsWithExitCode2(t *testing.T) {
 	t.Parallel()
-	wantMentions(t, wantVerdict(t, 2, "", "verify", "--scheduler", "timestamp"), "not available")
+	wantMentions(t, wantVerdict(t, 2, "", "verify", "--scheduler", "optimistic"), "no scheduler")
 	wantMentions(t, wantVerdict(t, 2, "", "verify", "--duration", "long"), "--duration")
 	wantMentions(t, wantVerdict(t, 2, "", "verify", "--history", t.TempDir()), "cannot be saved")
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/plenumdb/plenum/internal/tools/choice"
 	"github.com/plenumdb/plenum/internal/tools/verify"
 )
 
@@ -54,9 +55,9 @@ func newVerifyCommand() *cobra.Command {
 	flags.SortFlags = false
 	flags.DurationVar(&options.Duration, "duration", 30*time.Second, "how long the clients run")
 	flags.StringVar(&options.Workload, "workload", "append", "append, bank or register")
-	flags.StringVar(&options.Engine, "engine", "", "all, or a `LIST` of "+strings.Join(verify.EngineNames(), ", ")+"; each gets a table (default raft)")
+	flags.StringVar(&options.Engine, "engine", "", "all, or a `LIST` of "+strings.Join(choice.EngineNames(), ", ")+"; each gets a table (default raft)")
 	flags.StringVar(&options.Commit, "commit", "", "all, or a `LIST` of auto, raft, 2pc, 3pc and variants such as 2pc/commit/linear, 2pc/all, 3pc/basic (default auto)")
-	flags.StringVar(&options.Scheduler, "scheduler", "locking", "only locking is available")
+	flags.StringVar(&options.Scheduler, "scheduler", "locking", "one of "+strings.Join(choice.SchedulerNames(), ", "))
 	flags.StringVar(&options.Faults, "faults", "", "none, all, or a `LIST` of "+strings.Join(verify.FaultNames(), ", ")+" (default all; none with --dsn)")
 	flags.Uint64Var(&options.Seed, "seed", 0, "fixes the choice of faults and transactions, though not their timing (default: random)")
 	flags.StringArrayVar(&options.DSNs, "dsn", nil, "test the server at this `DSN`, user:password@tcp(host:port)/[database]; repeat it for each site")

@@ -263,7 +263,9 @@ func nextVersion(fragment *catalog.Fragment) *catalog.Fragment {
 }
 
 // erase makes a locked fragment refuse all requests, and removes everything but the fence that does so.
-func erase(tx *txn.Tx, fragment *catalog.Fragment) { tx.Fence(nextVersion(fragment), contents(fragment)) }
+func erase(tx *txn.Tx, fragment *catalog.Fragment) {
+	tx.Fence(nextVersion(fragment), contents(fragment))
+}
 
 func contents(fragment *catalog.Fragment) *message.Span {
 	prefix := catalog.Prefix(fragment.ID)

@@ -7,8 +7,10 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net"
+	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -23,10 +25,16 @@ import (
 type cluster struct {
 	network  *network
 	machines []*machine
-	members  map[id.Site]string
-	// pools holds the clients' connections to each site.
+	// founders are the sites that the cluster began with. Machines holds later ones too, and keeps the retired.
+	founders map[id.Site]string
+	// pools holds the clients' connections to each site, and homes that site. When it leaves, another takes its place.
 	pools []*sql.DB
+	homes []atomic.Uint32
 	began time.Time
+
+	// alteration makes up an ALTER TABLE for the workload.
+	alteration func(*rand.Rand) string
+	changes    changes
 
 	mu     sync.Mutex
 	events []string
@@ -34,16 +42,18 @@ type cluster struct {
 }
 
 func newCluster(sites int, random *rand.Rand) (*cluster, error) {
-	c := &cluster{network: newNetwork(random), members: map[id.Site]string{}, began: time.Now()}
+	c := &cluster{network: newNetwork(random), founders: map[id.Site]string{}, homes: make([]atomic.Uint32, sites), began: time.Now()}
 	clients := new(host)
 	for site := id.Site(1); int(site) <= sites; site++ {
-		c.members[site] = peerAddress(site)
-		c.machines = append(c.machines, &machine{cluster: c, site: site, files: vfs.NewCrashableMem()})
+		c.founders[site] = peerAddress(site)
+		c.addMachine()
+		home := &c.homes[site-1]
+		home.Store(uint32(site))
 
 		config := mysql.NewConfig()
 		config.User, config.Addr, config.Logger = "root", sqlAddress(site), new(mysql.NopLogger)
-		config.DialFunc = func(ctx context.Context, _, address string) (net.Conn, error) {
-			return c.network.dial(ctx, clients, address)
+		config.DialFunc = func(ctx context.Context, _, _ string) (net.Conn, error) {
+			return c.network.dial(ctx, clients, sqlAddress(id.Site(home.Load())))
 		}
 		connector, err := mysql.NewConnector(config)
 		if err != nil {
@@ -52,6 +62,17 @@ func newCluster(sites int, random *rand.Rand) (*cluster, error) {
 		c.pools = append(c.pools, sql.OpenDB(connector))
 	}
 	return c, nil
+}
+
+func (c *cluster) addMachine() *machine {
+	m := &machine{cluster: c, site: id.Site(len(c.machines) + 1), files: vfs.NewCrashableMem()}
+	c.machines = append(c.machines, m)
+	return m
+}
+
+// members lists the machines that have not learnt that they are retired.
+func (c *cluster) members() []*machine {
+	return slices.DeleteFunc(slices.Clone(c.machines), func(m *machine) bool { return m.retired.Load() })
 }
 
 // tell notes an event for the story of a run that fails.

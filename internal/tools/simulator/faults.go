@@ -3,10 +3,10 @@ package simulator
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/plenumdb/plenum/commit"
-	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 )
 
@@ -44,7 +44,9 @@ func (c *cluster) harm(victim *machine, state condition, others ...*machine) {
 	}
 }
 
-var faults = []fault{
+var faults = slices.Concat(harms, changeFaults)
+
+var harms = []fault{
 	crash("kill", killed),
 	crash("power loss", powerLoss),
 	arm("power loss in a flush", powerFails),
@@ -127,10 +129,8 @@ var faults = []fault{
 func (c *cluster) suffer(count int, chosen []fault, random *rand.Rand) error {
 	for left := count; left > 0; left-- {
 		time.Sleep(between(random, 200*time.Millisecond, 1500*time.Millisecond))
-		pair, f := random.Perm(len(c.machines)), chosen[random.IntN(len(chosen))]
-		c.tell("%s at site %d (and %d)", f.name, id.Site(pair[0]+1), id.Site(pair[1]+1))
-		if err := f.strike(c, c.machines[pair[0]], c.machines[pair[1]], random); err != nil {
-			return fmt.Errorf("%s: %w", f.name, err)
+		if err := c.strike(chosen, random); err != nil {
+			return err
 		}
 		if left > 1 && random.IntN(3) == 0 {
 			continue
@@ -139,6 +139,18 @@ func (c *cluster) suffer(count int, chosen []fault, random *rand.Rand) error {
 		if err := c.heal(); err != nil {
 			return err
 		}
+	}
+	return during(c.awaitChanges, c.keepUp)
+}
+
+// strike brings one of some faults on one of the sites.
+func (c *cluster) strike(chosen []fault, random *rand.Rand) error {
+	members := c.members()
+	pair, f := random.Perm(len(members)), chosen[random.IntN(len(chosen))]
+	victim, other := members[pair[0]], members[pair[1]]
+	c.tell("%s at site %d (and %d)", f.name, victim.site, other.site)
+	if err := f.strike(c, victim, other, random); err != nil {
+		return fmt.Errorf("%s: %w", f.name, err)
 	}
 	return nil
 }

@@ -2,6 +2,7 @@ package simulator
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
@@ -17,6 +18,7 @@ import (
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/tools/testsite"
 	"github.com/plenumdb/plenum/internal/transport"
+	"github.com/plenumdb/plenum/planner/move"
 	"github.com/plenumdb/plenum/replication"
 	"github.com/plenumdb/plenum/sql"
 	"github.com/plenumdb/plenum/storage"
@@ -33,6 +35,12 @@ type machine struct {
 	stalledUntil atomic.Int64
 	// slowness is the extra nanoseconds of each write to a Raft log.
 	slowness atomic.Int64
+	// retired is set when the site learns that it is.
+	retired atomic.Bool
+	// contact is the site through which it joins, unless it is a founder.
+	contact id.Site
+	// leaving is set once it has been chosen for removal.
+	leaving bool
 
 	mu sync.Mutex
 	// files is what the next process starts from.
@@ -47,6 +55,9 @@ type process struct {
 	host *host
 	disk *disk
 	sql  *sql.Server
+	// stop ends the work that the process does beside serving, and done waits for that.
+	stop context.CancelFunc
+	done sync.WaitGroup
 	// booted is closed once the fields above are set.
 	booted chan struct{}
 }
@@ -71,12 +82,12 @@ func (m *machine) process() *process {
 	return m.running
 }
 
-// boot starts the site unless it runs.
+// boot starts the site unless it runs or is retired.
 func (m *machine) boot() (err error) {
 	network := m.cluster.network
 	p := &process{host: &host{machine: int(m.site)}, booted: make(chan struct{})}
 	m.mu.Lock()
-	if m.running != nil {
+	if m.running != nil || m.retired.Load() {
 		m.mu.Unlock()
 		return nil
 	}
@@ -85,8 +96,8 @@ func (m *machine) boot() (err error) {
 	skew := m.skew
 	m.mu.Unlock()
 
-	p.Instance, err = testsite.Boot(testsite.Hardware{
-		Self: m.site, Members: m.cluster.members, Skew: skew,
+	hardware := testsite.Hardware{
+		Self: m.site, Members: m.cluster.founders, Skew: skew,
 		Listener: network.listen(p.host, peerAddress(m.site)),
 		Dial:     func(ctx context.Context, address string) (net.Conn, error) { return network.dial(ctx, p.host, address) },
 		Disk:     p.disk, RaftLogEntries: raftLogEntries,
@@ -102,16 +113,40 @@ func (m *machine) boot() (err error) {
 			m.end(p, killed)
 			runtime.Goexit()
 		},
-	})
-	if err != nil {
+	}
+	if m.contact != 0 {
+		hardware.Members, hardware.Peer, hardware.Join = nil, peerAddress(m.site), peerAddress(m.contact)
+	}
+	if p.Instance, err = testsite.Boot(hardware); err != nil {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		if m.running = nil; errors.Is(err, transport.ErrDismissed) {
+			m.retired.Store(true)
+			return nil
+		}
 		return fmt.Errorf("site %d does not start: %w", m.site, err)
 	}
-	if p.sql, err = sql.NewServer(p.Site, network.listen(p.host, sqlAddress(m.site)), slog.New(slog.DiscardHandler)); err != nil {
+	log := slog.New(slog.DiscardHandler)
+	if p.sql, err = sql.NewServer(p.Site, network.listen(p.host, sqlAddress(m.site)), log); err != nil {
 		return err
 	}
 	go p.sql.Serve()
+	var alive context.Context
+	alive, p.stop = context.WithCancel(context.Background())
+	p.done.Go(func() { move.Balance(alive, p.Site, log) })
+	p.done.Go(func() { m.exitOnceRetired(alive, p) })
 	close(p.booted)
 	return nil
+}
+
+func (m *machine) exitOnceRetired(alive context.Context, p *process) {
+	select {
+	case <-alive.Done():
+	case <-p.Site.Membership().Done():
+		m.cluster.tell("site %d exits: %v", m.site, context.Cause(p.Site.Membership()))
+		m.retired.Store(true)
+		m.end(p, killed)
+	}
 }
 
 // end crashes a process, unless it has ended. Goroutines cannot be killed, so it is cut off from the network and
@@ -128,7 +163,9 @@ func (m *machine) end(p *process, how ending) {
 	m.files = m.files.CrashClone(vfs.CrashCloneCfg{UnsyncedDataPercent: int(how), RNG: random})
 	go func() {
 		<-p.booted
+		p.stop()
 		p.sql.Close()
+		p.done.Wait()
 		_ = p.Close() // Its files are no longer the machine's.
 	}()
 }

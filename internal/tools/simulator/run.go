@@ -60,6 +60,7 @@ func (c *cluster) run(s scenario) (*workload.Verdict, error) {
 	if err != nil {
 		return nil, err
 	}
+	c.alteration = func(random *rand.Rand) string { return w.Alteration(random, s.furtherEngines()...) }
 	if err := errors.Join(c.heal(), within(recoveryTime, w.Create)); err != nil {
 		return nil, fmt.Errorf("setting up: %w", err)
 	}

@@ -20,10 +20,21 @@ func usualRuns() uint64 {
 	return uint64(len(engines))
 }
 
-func TestSeeds(t *testing.T) {
+func TestSeeds(t *testing.T) { runSeeds(t, *runs, newScenario) }
+
+// TestChanges has nothing but changes of tables and of the cluster, with other faults falling into them.
+func TestChanges(t *testing.T) {
+	runSeeds(t, max(*runs/5, 1), func(seed uint64) scenario {
+		s := newScenario(5 * seed) // That still takes the engines in turn, and reaches the schedulers sooner.
+		s.faults = changeFaults
+		return s
+	})
+}
+
+func runSeeds(t *testing.T, count uint64, choose func(seed uint64) scenario) {
 	committed := 0
-	for seed := *firstSeed; seed < *firstSeed+*runs; seed++ {
-		s := newScenario(seed)
+	for seed := *firstSeed; seed < *firstSeed+count; seed++ {
+		s := choose(seed)
 		r := simulate(t, s)
 		if r.err != nil {
 			t.Errorf("%v\n%s\n%v", s, r.story, r.err)
@@ -33,7 +44,7 @@ func TestSeeds(t *testing.T) {
 			t.Errorf("%v\n%s\nan undocumented error: %+v", s, r.story, surprise)
 		}
 		committed += r.verdict.Counts.Committed
-		t.Logf("seed %d: %+v", seed, r.verdict.Counts)
+		t.Logf("seed %d: %+v\n%s", seed, r.verdict.Counts, r.story)
 	}
-	t.Logf("%d runs committed %d transactions", *runs, committed)
+	t.Logf("%d runs committed %d transactions", count, committed)
 }

@@ -8,28 +8,43 @@ import (
 	"time"
 
 	"github.com/plenumdb/plenum/commit"
+	"github.com/plenumdb/plenum/internal/tools/choice"
 	"github.com/plenumdb/plenum/internal/tools/cluster"
 )
 
-// fault is one way to harm a cluster. Whatever it does, nemesis.heal undoes.
+// A reach is what a fault strikes. One may come on top of another of a greater reach.
+type reach uint8
+
+const (
+	process reach = iota
+	// surroundings are links and clocks.
+	surroundings
+	// layout is the cluster's sites and where rows are. A change of it is not undone, but seen through.
+	layout
+)
+
+// fault is one way to harm a cluster. Whatever it does, nemesis.heal ends.
 type fault struct {
-	name string
-	// hitsProcess marks the faults that may come on top of one of the others.
-	hitsProcess bool
-	minSites    int
+	name     string
+	reach    reach
+	minSites int
 	// inject does the harm, and says what it was.
 	inject func(*nemesis, context.Context) (string, error)
 }
 
 var faults = []fault{
-	{"kill", true, 1, (*nemesis).kill},
-	{"kill-all", true, 1, (*nemesis).killAll},
-	{"pause", true, 1, (*nemesis).pause},
-	{"crash", true, 2, (*nemesis).crash},
-	{"partition", false, 2, (*nemesis).partition},
-	{"one-way", false, 2, (*nemesis).oneWay},
-	{"delay", false, 2, (*nemesis).delay},
-	{"skew", false, 1, (*nemesis).skew},
+	{"kill", process, 1, (*nemesis).kill},
+	{"kill-all", process, 1, (*nemesis).killAll},
+	{"pause", process, 1, (*nemesis).pause},
+	{"crash", process, 2, (*nemesis).crash},
+	{"partition", surroundings, 2, (*nemesis).partition},
+	{"one-way", surroundings, 2, (*nemesis).oneWay},
+	{"delay", surroundings, 2, (*nemesis).delay},
+	{"skew", surroundings, 1, (*nemesis).skew},
+	{"alter", layout, 1, (*nemesis).alter},
+	{"join", layout, 1, (*nemesis).join},
+	{"remove", layout, 1, (*nemesis).remove},
+	{"replace", layout, 2, (*nemesis).replace},
 }
 
 // FaultNames lists the values of --faults.
@@ -43,7 +58,7 @@ func FaultNames() []string {
 
 func parseFaults(list string, sites int) ([]fault, error) {
 	var chosen []fault
-	for _, name := range splitList(list) {
+	for _, name := range choice.Split(list) {
 		at := slices.Index(FaultNames(), strings.ReplaceAll(name, "_", "-"))
 		switch {
 		case name == "none":
@@ -68,7 +83,7 @@ func (n *nemesis) kill(context.Context) (string, error) {
 }
 
 func (n *nemesis) killAll(context.Context) (string, error) {
-	for _, site := range n.cluster.Sites() {
+	for _, site := range n.members() {
 		n.killed[site] = true
 	}
 	n.cluster.Kill()

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/internal/tools/workload"
 )
 
 const (
@@ -20,10 +21,11 @@ const (
 
 // nemesis harms a cluster and heals it, over and over. Its seed fixes the faults, though not what they interrupt.
 type nemesis struct {
-	cluster *cluster.Cluster
-	faults  []fault
-	random  *rand.Rand
-	note    func(string)
+	*target
+	workload *workload.Workload
+	faults   []fault
+	random   *rand.Rand
+	note     func(string)
 	// injected counts the faults that took effect, by name.
 	injected map[string]int
 
@@ -31,29 +33,31 @@ type nemesis struct {
 	killed                map[*cluster.Site]bool
 	paused, skewed, armed *cluster.Site
 	linksHarmed           bool
+	// underWay is the change of layout that the next healing has to see through, or nil.
+	underWay *change
+	// removed holds the sites that have been told to leave, and so may exit.
+	removed map[*cluster.Site]bool
 }
 
-func newNemesis(c *cluster.Cluster, faults []fault, seed uint64, note func(string)) *nemesis {
+func newNemesis(t *target, w *workload.Workload, faults []fault, seed uint64, note func(string)) *nemesis {
 	return &nemesis{
-		cluster: c, faults: faults, random: rand.New(rand.NewPCG(seed, 0)), note: note,
-		injected: map[string]int{}, killed: map[*cluster.Site]bool{},
+		target: t, workload: w, faults: faults, random: rand.New(rand.NewPCG(seed, 0)), note: note,
+		injected: map[string]int{}, killed: map[*cluster.Site]bool{}, removed: map[*cluster.Site]bool{},
 	}
 }
 
 // run injects faults until harm ends, and leaves the cluster healed. It fails if a site dies unasked or does not come back.
 // The faults are dealt like cards, so that a run of some length has them all.
 func (n *nemesis) run(ctx, harm context.Context) error {
-	onTop := slices.DeleteFunc(slices.Clone(n.faults), func(f fault) bool { return !f.hitsProcess })
+	ctx, cancel := context.WithCancel(ctx) // A change that is under way ends with the run.
+	defer cancel()
 	for len(n.faults) > 0 {
 		for _, at := range n.random.Perm(len(n.faults)) {
 			if n.wait(harm, 700*time.Millisecond, 1800*time.Millisecond); harm.Err() != nil {
 				return n.checkDeaths()
 			}
 			n.inject(ctx, n.faults[at])
-			if !n.faults[at].hitsProcess && len(onTop) > 0 && n.random.IntN(4) == 0 {
-				n.wait(harm, 0, time.Second)
-				n.inject(ctx, onTop[n.random.IntN(len(onTop))])
-			}
+			n.addOnTop(ctx, harm, n.faults[at])
 			// Most faults outlast a failover. Some are over before anybody has noticed.
 			if n.random.IntN(5) == 0 {
 				n.wait(harm, 0, 300*time.Millisecond)
@@ -67,6 +71,19 @@ func (n *nemesis) run(ctx, harm context.Context) error {
 	}
 	<-harm.Done()
 	return n.checkDeaths()
+}
+
+// addOnTop may inject a second fault: on a quarter of those of links and clocks, and on most changes of layout.
+func (n *nemesis) addOnTop(ctx, harm context.Context, first fault) {
+	lesser := slices.DeleteFunc(slices.Clone(n.faults), func(f fault) bool { return f.reach >= first.reach })
+	inFour, latest := 1, time.Second
+	if first.reach == layout {
+		inFour, latest = 3, time.Second>>n.random.IntN(6) // A small table has moved in a moment.
+	}
+	if len(lesser) > 0 && n.random.IntN(4) < inFour {
+		n.wait(harm, 0, latest)
+		n.inject(ctx, lesser[n.random.IntN(len(lesser))])
+	}
 }
 
 func (n *nemesis) inject(ctx context.Context, f fault) {
@@ -86,6 +103,15 @@ func (n *nemesis) heal(ctx context.Context) error {
 	if err := n.checkDeaths(); err != nil {
 		return err
 	}
+	if err := n.restore(ctx); err != nil {
+		return err
+	}
+	n.note("healed")
+	return n.finishChange(ctx)
+}
+
+// restore mends the links and the clocks, and starts the sites that are down.
+func (n *nemesis) restore(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, recoveryPatience)
 	defer cancel()
 	// Each site is told itself, because word from another might not arrive. One that restarts has no faults anyway.
@@ -106,11 +132,32 @@ func (n *nemesis) heal(ctx context.Context) error {
 	}
 	clear(n.killed)
 	n.paused, n.skewed, n.armed, n.linksHarmed = nil, nil, nil, false
-	if err := n.cluster.Start(ctx); err != nil {
+	if err := n.startMembers(ctx); err != nil {
 		return errors.Join(fmt.Errorf("the cluster did not recover within %v of healing: %w", recoveryPatience, err), n.checkDeaths())
 	}
-	n.note("healed")
 	return nil
+}
+
+// startMembers returns when all sites that stay can serve. One that is leaving is started too, but may exit at once.
+func (n *nemesis) startMembers(ctx context.Context) error {
+	for _, site := range n.cluster.Sites() {
+		if !site.Running() && !site.Retired() {
+			if err := site.Start(); err != nil {
+				return err
+			}
+		}
+	}
+	for _, site := range n.members() {
+		if err := site.Ready(ctx); err != nil && !n.removed[site] {
+			return err
+		}
+	}
+	return nil
+}
+
+// members lists the sites that have not exited for good.
+func (n *nemesis) members() []*cluster.Site {
+	return slices.DeleteFunc(slices.Clone(n.cluster.Sites()), (*cluster.Site).Retired)
 }
 
 // checkDeaths reports the sites that have exited although no fault told them to.
@@ -118,7 +165,7 @@ func (n *nemesis) checkDeaths() error {
 	var deaths []error
 	for _, site := range n.cluster.Sites() {
 		state := site.ExitState()
-		if state == nil {
+		if state == nil || n.removed[site] && site.Retired() {
 			continue
 		}
 		// A site that had already exited by itself keeps its own exit code when it is killed.
@@ -167,7 +214,7 @@ func (n *nemesis) insist(ctx context.Context, site *cluster.Site, procedure stri
 func (n *nemesis) anySite() *cluster.Site { return n.shuffledSites()[0] }
 
 func (n *nemesis) shuffledSites() []*cluster.Site {
-	sites := slices.Clone(n.cluster.Sites())
+	sites := n.members()
 	n.random.Shuffle(len(sites), func(i, j int) { sites[i], sites[j] = sites[j], sites[i] })
 	return sites
 }

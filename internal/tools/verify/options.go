@@ -50,7 +50,7 @@ type plan struct {
 }
 
 func (o Options) plan() (plan, error) {
-	if err := errors.Join(o.checkNumbers(), checkScheduler(o.Scheduler)); err != nil {
+	if err := o.checkNumbers(); err != nil {
 		return plan{}, err
 	}
 	config := workload.Config{
@@ -67,7 +67,7 @@ func (o Options) plan() (plan, error) {
 	if foreign {
 		config.Partitions, defaultFaults = cmp.Or(o.Partitions, 1), "none"
 	}
-	if err := o.planSQL(&config); err != nil {
+	if err := o.planChoices(&config); err != nil {
 		return plan{}, err
 	}
 	faults, err := parseFaults(cmp.Or(o.Faults, defaultFaults), o.Sites)
@@ -87,37 +87,6 @@ func (o Options) checkNumbers() error {
 		return fmt.Errorf("--partitions must be between 1 and %d, not %d", maxPartitions, o.Partitions)
 	case o.Sites < 1 || o.Sites > maxPartitions:
 		return fmt.Errorf("--sites must be between 1 and %d, not %d", maxPartitions, o.Sites)
-	}
-	return nil
-}
-
-// planSQL works out the table options and session settings.
-func (o Options) planSQL(config *workload.Config) error {
-	chosen, err := parseEngines(o.Engine, len(o.DSNs) > 0)
-	if err != nil {
-		return err
-	}
-	onlyRaft := true
-	for _, e := range chosen {
-		if e.name == "quorum" && len(o.DSNs) == 0 && o.Sites < 3 {
-			return errors.New("the engine quorum has three weighted copies, so it needs --sites 3 or more")
-		}
-		config.Engines = append(config.Engines, e.clause())
-		onlyRaft = onlyRaft && e.name == "raft"
-	}
-	protocols, err := parseProtocols(o.Commit, onlyRaft)
-	if err != nil {
-		return err
-	}
-	isolation, err := isolationStatement(o.Isolation)
-	if err != nil {
-		return err
-	}
-	for _, p := range protocols {
-		config.Sessions = append(config.Sessions, []string{isolation, p.statement()})
-	}
-	if len(protocols) == 0 {
-		config.Sessions = [][]string{{isolation}}
 	}
 	return nil
 }

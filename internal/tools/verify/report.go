@@ -4,8 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-
-	"github.com/plenumdb/plenum/internal/tools/history"
 )
 
 // judge prints the verdict. Trouble is what went wrong outside the history.
@@ -41,7 +39,7 @@ func (r *run) judge(trouble error) error {
 	case len(r.plan.faults) > 0 && len(r.nemesis.injected) == 0:
 		return errors.New("the run ended before any fault took effect; give a longer --duration, or --faults none")
 	}
-	r.printf("\nPASS: %s.", history.Promise(r.plan.workload.Name, r.options.SkipRealTime))
+	r.printf("\nPASS: %s.", r.plan.workload.Promise())
 	return nil
 }
 

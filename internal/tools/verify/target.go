@@ -6,8 +6,10 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"net"
 	"regexp"
 	"strings"
+	"sync/atomic"
 
 	"github.com/go-sql-driver/mysql"
 
@@ -20,6 +22,8 @@ type target struct {
 	sites []*sql.DB
 	// cluster is nil for servers that somebody else runs.
 	cluster *cluster.Cluster
+	// homes holds the site that each of sites connects to. When that leaves, another takes its place.
+	homes []atomic.Pointer[cluster.Site]
 }
 
 func (t *target) close() {
@@ -33,19 +37,26 @@ func (t *target) close() {
 
 // start starts a cluster in a directory. The caller must close the target even if it fails.
 func (t *target) start(ctx context.Context, options Options, directory string, config *workload.Config) (err error) {
-	t.cluster, err = cluster.New(cluster.Options{Binary: options.Binary, Directory: directory, Sites: options.Sites, AllowFaults: true})
+	t.cluster, err = cluster.New(cluster.Options{Binary: options.Binary, Directory: directory, Sites: options.Sites, Spare: spareSites, AllowFaults: true})
 	if err != nil {
 		return err
 	}
 	if err := t.cluster.Start(ctx); err != nil {
 		return err
 	}
-	for _, site := range t.cluster.Sites() {
-		pool, err := cluster.Open(site.SQL, "")
+	t.homes = make([]atomic.Pointer[cluster.Site], options.Sites)
+	for i, site := range t.cluster.Sites() {
+		t.homes[i].Store(site)
+		server := mysql.NewConfig()
+		server.User, server.Addr, server.Logger = "root", site.SQL, new(mysql.NopLogger)
+		server.DialFunc = func(ctx context.Context, network, _ string) (net.Conn, error) {
+			return new(net.Dialer).DialContext(ctx, network, t.homes[i].Load().SQL)
+		}
+		connector, err := mysql.NewConnector(server)
 		if err != nil {
 			return err
 		}
-		t.sites = append(t.sites, pool)
+		t.sites = append(t.sites, sql.OpenDB(connector))
 	}
 	config.Database = "verify"
 	return nil

@@ -108,7 +108,7 @@ func (r *run) setUp(ctx context.Context) (err error) {
 		return err
 	}
 	if r.target.cluster != nil {
-		r.nemesis = newNemesis(r.target.cluster, r.plan.faults, r.options.Seed, r.note)
+		r.nemesis = newNemesis(&r.target, r.workload, r.plan.faults, r.options.Seed, r.note)
 	}
 	return r.workload.Create(ctx)
 }
@@ -152,6 +152,7 @@ func (r *run) settle(ctx context.Context) error {
 	}
 	demand("every site commits", r.workload.Resume)
 	if r.nemesis != nil {
+		demand("no rows are moving", func(ctx context.Context) error { return workload.AwaitMoves(ctx, r.target.sites) })
 		demand("nothing is locked or in doubt", func(ctx context.Context) error { return workload.AwaitQuiet(ctx, r.target.sites) })
 	}
 	demand("read everything at every site", r.workload.ReadFinal)

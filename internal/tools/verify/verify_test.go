@@ -19,16 +19,16 @@ func options(change func(*Options)) Options {
 
 func TestWrongOptionsAreNamed(t *testing.T) {
 	for want, change := range map[string]func(*Options){
-		`no engine "innodb"`:            func(o *Options) { o.Engine = "raft,InnoDB" },
-		`no commit protocol "4pc"`:      func(o *Options) { o.Commit = "4pc" },
-		`2pc has no variant "basic"`:    func(o *Options) { o.Commit = "2pc/basic" },
-		"only with --engine raft":       func(o *Options) { o.Commit, o.Engine = "raft", "all" },
-		"multiversion is not available": func(o *Options) { o.Scheduler = "multiversion" },
-		`no fault "flood"`:              func(o *Options) { o.Faults = "kill,flood" },
-		"needs at least 2 sites":        func(o *Options) { o.Faults, o.Sites = "partition", 1 },
-		"cannot be used with --dsn":     func(o *Options) { o.Faults, o.DSNs = "kill", []string{"unused"} },
-		`no workload "queue"`:           func(o *Options) { o.Workload = "queue" },
-		"--duration must be positive":   func(o *Options) { o.Duration = 0 },
+		`no engine "innodb"`:           func(o *Options) { o.Engine = "raft,InnoDB" },
+		`no commit protocol "4pc"`:     func(o *Options) { o.Commit = "4pc" },
+		`2pc has no variant "basic"`:   func(o *Options) { o.Commit = "2pc/basic" },
+		"only with --engine raft":      func(o *Options) { o.Commit, o.Engine = "raft", "all" },
+		"does not go with --scheduler": func(o *Options) { o.Scheduler, o.Engine = "multiversion", "central" },
+		`no fault "flood"`:             func(o *Options) { o.Faults = "kill,flood" },
+		"needs at least 2 sites":       func(o *Options) { o.Faults, o.Sites = "partition", 1 },
+		"cannot be used with --dsn":    func(o *Options) { o.Faults, o.DSNs = "kill", []string{"unused"} },
+		`no workload "queue"`:          func(o *Options) { o.Workload = "queue" },
+		"--duration must be positive":  func(o *Options) { o.Duration = 0 },
 	} {
 		if _, err := options(change).plan(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
@@ -87,7 +87,7 @@ func TestASiteThatDiesUnaskedIsAFailure(t *testing.T) {
 	}
 	<-sites.Site(1).Exited()
 	// A kill that comes after the death must not excuse it.
-	n := newNemesis(sites, nil, 1, func(string) {})
+	n := newNemesis(&target{cluster: sites}, nil, nil, 1, func(string) {})
 	n.inject(t.Context(), faults[0])
 	if err := n.heal(t.Context()); err == nil || !strings.Contains(err.Error(), "site 1 died by itself (exit status 2): panic: oh no") {
 		t.Errorf("got %v", err)
