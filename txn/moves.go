@@ -76,7 +76,7 @@ func (tx *Tx) ScanChanges(
 		err := tx.follow(ctx, fragment, AsOfSnapshot, func(r route) (id.Participant, error) {
 			replies = make([]*message.ReadReply, len(r.reads))
 			for i, err := range inParallel(r.reads, func(participant id.Participant) (err error) {
-				replies[slices.Index(r.reads, participant)], err = tx.askChanges(ctx, participant, claim(fragment, spans, Shared), since)
+				replies[slices.Index(r.reads, participant)], err = tx.askChanges(ctx, participant, tx.claim(fragment, spans, AsOfSnapshot), since)
 				return err
 			}) {
 				if err != nil {

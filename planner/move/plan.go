@@ -39,9 +39,10 @@ func Redistribute(c *catalog.Catalog, before, after *catalog.Table, cluster []id
 		return fragments
 	}
 	after.Fragments = fresh()
-	for i := range after.Indexes {
-		if after.Indexes[i].Fragments = nil; compiled.NeedsGlobal(compiled.Keys[i]) {
-			after.Indexes[i].Fragments = fresh()
+	for _, key := range compiled.Keys {
+		index := &after.Indexes[after.IndexNamed(key.Name)]
+		if index.Fragments = nil; compiled.NeedsGlobal(key) {
+			index.Fragments = fresh()
 		}
 	}
 	return plan, nil
