@@ -23,6 +23,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/dolthub/go-mysql-server/sql"
@@ -41,7 +42,7 @@ type Table struct {
 	// Codecs has an element for each column, and a last one for the hidden row number if there is no primary key.
 	// Rows have the same shape.
 	Codecs []*codec.Column
-	// Keys has an element for each of Indexes.
+	// Keys has an element for each of Indexes that has stored entries.
 	Keys []*Index
 
 	row *codec.Row
@@ -75,6 +76,9 @@ func Compile(definition *catalog.Table) (*Table, error) {
 		t.Codecs = append(t.Codecs, encoder)
 	}
 	for _, index := range definition.Indexes {
+		if index.Kind != catalog.Ordered {
+			continue
+		}
 		key := &Index{Index: index}
 		for _, part := range index.Parts {
 			key.Columns = append(key.Columns, definition.ColumnWithID(part.Column))
@@ -92,7 +96,7 @@ func Compile(definition *catalog.Table) (*Table, error) {
 	}
 	t.row = codec.NewRow(t.Codecs)
 	for position, fragment := range definition.Fragments {
-		t.partitionOf[fragment.ID] = position
+		t.partitionOf[fragment.ID], t.partitionOf[fragment.Label()] = position, position
 	}
 	if definition.Partitioning != nil {
 		var err error
@@ -111,7 +115,17 @@ func ColumnType(column catalog.Column) (sql.Type, error) {
 	}
 	declared := parsed.(*sqlparser.DDL).TableSpec.Columns[0].Type
 	declared.Collate = column.Collation
-	return types.ColumnTypeToType(&declared)
+	columnType, err := types.ColumnTypeToType(&declared)
+	if spatial, ok := columnType.(sql.SpatialColumnType); ok && column.SRID != "" {
+		srid, err := strconv.ParseUint(column.SRID, 10, 32)
+		if err != nil {
+			return nil, sql.ErrInvalidSRID.New(column.SRID)
+		}
+		return spatial.SetSRID(uint32(srid)), types.ValidateSRID(int(srid), "")
+	} else if err == nil && column.SRID != "" {
+		return nil, refuse(mysql.ERWrongUsage, "Incorrect usage of SRID and non-geometry column")
+	}
+	return columnType, err
 }
 
 // PartitionColumns returns the positions of the columns that decide a row's partition.

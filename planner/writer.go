@@ -83,7 +83,7 @@ func (t *Table) entries(row sql.Row) ([]entry, error) {
 		e := entry{index: index, row: row, unique: index.Unique && !hasNull, value: []byte{}}
 		e.fragment = t.Fragments[partition]
 		if index.global() {
-			e.value = append(catalog.Prefix(e.fragment.ID), primary...)
+			e.value = append(catalog.Prefix(e.fragment.Label()), primary...)
 			e.fragment = index.fragmentOf(values)
 		} else if index.Unique {
 			e.value = primary
@@ -138,6 +138,22 @@ func (w *Writer) Insert(ctx context.Context, row sql.Row) error {
 		return err
 	}
 	return duplicate
+}
+
+// Blind tells whether REPLACE may use Overwrite. Only a write that no read has come before can be ignored by
+// Thomas's rule, and only a row that is all there is to change can be written so.
+func (t *Table) Blind() bool {
+	thomas := !slices.ContainsFunc(t.Fragments, func(f *catalog.Fragment) bool { return f.Scheduler != catalog.Thomas })
+	return thomas && len(t.Keys) == 1 && !t.Keys[0].global() && t.StandsAlone()
+}
+
+// Overwrite stores a row of a Blind table without looking for one that has its key.
+func (w *Writer) Overwrite(row sql.Row) error {
+	entries, err := w.table.storedEntries(row)
+	if err != nil {
+		return err
+	}
+	return w.put(entries)
 }
 
 // Queue adds a row, but may leave checking and writing it to a later call or to Flush, so that many rows share a

@@ -22,6 +22,9 @@ type View struct {
 	Query     string `json:"query"`
 	Statement string `json:"statement"`
 	SQLMode   string `json:"sql_mode"`
+	// Definer is the account whose rights the query has, unless Invoker. If it is empty, that is root.
+	Definer string `json:"definer,omitempty"`
+	Invoker bool   `json:"invoker,omitempty"`
 }
 
 // Table is a table's definition and the fragments that hold its rows. Types and expressions are kept as SQL text,
@@ -38,8 +41,13 @@ type Table struct {
 	Columns []Column `json:"columns"`
 	// Indexes starts with the primary key, which holds the rows. If that has no parts, the rows are keyed by a
 	// hidden number from RowSequence.
-	Indexes []Index `json:"indexes"`
-	Checks  []Check `json:"checks,omitempty"`
+	Indexes     []Index      `json:"indexes"`
+	Checks      []Check      `json:"checks,omitempty"`
+	ForeignKeys []ForeignKey `json:"foreign_keys,omitempty"`
+	// Children has, in order, the TableKey of each table with a foreign key to this one.
+	Children []string `json:"children,omitempty"`
+	// Triggers of one timing and event run in this order.
+	Triggers []Trigger `json:"triggers,omitempty"`
 	// LastColumnID and LastIndexID are the greatest ids given so far. An id is never used again.
 	LastColumnID uint32 `json:"last_column_id"`
 	LastIndexID  uint32 `json:"last_index_id"`
@@ -74,10 +82,22 @@ type Column struct {
 	// Virtual records how a generated column was declared. Its values are stored either way.
 	Virtual bool   `json:"virtual,omitempty"`
 	Comment string `json:"comment,omitempty"`
+	// SRID, if not empty, is the spatial reference system of all values in a geometry column.
+	SRID string `json:"srid,omitempty"`
 }
 
 // PrimaryName is the name of every primary key.
 const PrimaryName = "PRIMARY"
+
+// IndexKind says what an index is for.
+type IndexKind string
+
+// The kinds, spelt as in SQL except for the usual one. Only that has stored entries.
+const (
+	Ordered  IndexKind = ""
+	FullText IndexKind = "FULLTEXT"
+	Spatial  IndexKind = "SPATIAL"
+)
 
 // Index is a primary key or a secondary index.
 type Index struct {
@@ -87,6 +107,9 @@ type Index struct {
 	Parts   []IndexPart `json:"parts,omitempty"`
 	Unique  bool        `json:"unique,omitempty"`
 	Comment string      `json:"comment,omitempty"`
+	Kind    IndexKind   `json:"kind,omitempty"`
+	// Implicit marks an index that was made for a foreign key, and goes once another can serve.
+	Implicit bool `json:"implicit,omitempty"`
 	// Fragments is set for a global index: a unique one that lacks the partition key. Its entries are spread over
 	// these fragments by hash.
 	Fragments []*Fragment `json:"fragments,omitempty"`
@@ -143,9 +166,14 @@ func (t *Table) Clone() *Table {
 	clone.Columns = slices.Clone(t.Columns)
 	clone.Indexes = slices.Clone(t.Indexes)
 	clone.Checks = slices.Clone(t.Checks)
+	clone.ForeignKeys = slices.Clone(t.ForeignKeys)
+	clone.Triggers = slices.Clone(t.Triggers)
 	clone.Fragments = slices.Clone(t.Fragments)
 	return &clone
 }
+
+// Key returns the table's TableKey.
+func (t *Table) Key() string { return TableKey(t.Database, t.Name) }
 
 // ColumnNamed returns the position of a column, or -1.
 func (t *Table) ColumnNamed(name string) int {

@@ -76,6 +76,9 @@ func (d *database) GetTableInsensitive(_ *gms.Context, name string) (gms.Table, 
 		return nil, false, nil
 	}
 	t, err := d.plan.refer(stored, d.plan.binding && !d.listed)
+	if d.listed {
+		return listedTable{t}, err == nil, err
+	}
 	return t, err == nil, err
 }
 

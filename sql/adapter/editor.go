@@ -1,12 +1,14 @@
 package adapter
 
 import (
+	"cmp"
 	"errors"
 	"reflect"
 	"slices"
 	"strings"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/mysql"
 	"github.com/dolthub/vitess/go/sqltypes"
 
 	"github.com/plenumdb/plenum/planner"
@@ -19,10 +21,19 @@ var (
 	_ gms.DeletableTable   = (*table)(nil)
 )
 
-func (t *table) Inserter(ctx *gms.Context) gms.RowInserter { return t.editor(ctx) }
-func (t *table) Replacer(ctx *gms.Context) gms.RowReplacer { return t.editor(ctx) }
-func (t *table) Updater(ctx *gms.Context) gms.RowUpdater   { return t.editor(ctx) }
-func (t *table) Deleter(ctx *gms.Context) gms.RowDeleter   { return t.editor(ctx) }
+func (t *table) Inserter(ctx *gms.Context) gms.RowInserter { return t.libraryEditor(ctx) }
+func (t *table) Replacer(ctx *gms.Context) gms.RowReplacer { return t.libraryEditor(ctx) }
+func (t *table) Updater(ctx *gms.Context) gms.RowUpdater   { return t.libraryEditor(ctx) }
+func (t *table) Deleter(ctx *gms.Context) gms.RowDeleter   { return t.libraryEditor(ctx) }
+
+// libraryEditor takes rows as the session sees them, where the editor itself takes them as they are stored.
+func (t *table) libraryEditor(ctx *gms.Context) rowEditor {
+	e := t.editor(ctx)
+	if len(t.definition.Triggers) == 0 || e.run.Bare {
+		return t.fitted(ctx, e)
+	}
+	return triggered{t.fitted(ctx, e), e.run, t.definition}
+}
 
 // An editor makes all of one statement's changes to one table.
 type editor struct {
@@ -30,40 +41,65 @@ type editor struct {
 	table   *definition
 	writer  *planner.Writer
 	counter counter
+	// related holds if there are foreign keys to keep, and blind if rows are replaced without being read.
+	related, blind bool
+	// unchecked are the queued rows, whose parents have not been looked for.
+	unchecked []change
 
 	inserted, deleted uint64
 	// latest holds what has become of each row that was changed, nil if it is gone, by its identity when it was read.
-	// It is kept only under a join, which may present a row again as it was.
+	// It is kept only once a row may be presented as it no longer is: under a join, or after a cascade.
 	latest map[string]gms.Row
+	// origins holds those identities by the present ones.
+	origins map[string]string
+	// met holds the identities of the rows of a join whose triggers have run.
+	met map[string]bool
 }
 
 func (t *table) editor(ctx *gms.Context) *editor {
-	r := sessionOf(ctx).run
+	return sessionOf(ctx).run.editorOf(ctx, t.definition)
+}
+
+func (r *run) editorOf(ctx *gms.Context, d *definition) *editor {
 	for _, e := range r.editors {
-		if e.table == t.definition {
+		if e.table == d {
 			return e
 		}
 	}
-	e := &editor{run: r, table: t.definition, writer: t.definition.NewWriter(r.Tx)}
-	e.counter = counter{site: r.plan.engine.site, table: t.definition, expected: uint64(r.plan.values)}
+	e := &editor{run: r, table: d, writer: d.NewWriter(r.Tx), blind: r.plan.replaces && d.Blind()}
+	e.related = len(d.ForeignKeys)+len(d.Children) > 0 && !r.Bare && ChecksForeignKeys(ctx)
+	e.counter = counter{site: r.plan.engine.site, table: d, expected: uint64(r.plan.values)}
 	if r.plan.joins && !r.plan.inserts() {
-		e.latest = map[string]gms.Row{}
+		e.latest, e.origins, e.met = map[string]gms.Row{}, map[string]string{}, map[string]bool{}
 	}
 	r.editors = append(r.editors, e)
 	return e
 }
 
+// maxUnchecked is how many rows look for their parents together.
+const maxUnchecked = 2048
+
 func (e *editor) Insert(ctx *gms.Context, row gms.Row) (err error) {
+	// A row that is in this one's way will be read anew.
+	e.latest = nil
 	e.trim(row)
 	if !e.table.HasPrimaryKey() {
-		if row[len(e.table.Columns)], err = e.table.nextRowNumber(ctx, e.run.plan.engine.site); err != nil {
+		if row[len(e.table.Columns)], err = e.table.nextRowNumber(ctx, e.counter.site); err != nil {
 			return e.report(err)
 		}
 	}
-	if e.run.plan.batches {
-		err = e.writer.Queue(ctx, row)
-	} else {
-		err = e.writer.Insert(ctx, row)
+	switch {
+	case e.blind:
+		err = e.writer.Overwrite(row)
+	case !e.run.plan.batches:
+		err = e.change(ctx, change{after: row}, func() error { return e.writer.Insert(ctx, row) })
+	default:
+		if err = e.writer.Queue(ctx, row); e.related {
+			e.unchecked = append(e.unchecked, change{after: row})
+		}
+		if err == nil && len(e.unchecked) == maxUnchecked {
+			err = e.flush(ctx)
+		}
 	}
 	if err != nil {
 		return e.report(err)
@@ -75,11 +111,11 @@ func (e *editor) Insert(ctx *gms.Context, row gms.Row) (err error) {
 
 func (e *editor) Update(ctx *gms.Context, before, after gms.Row) error {
 	e.trim(after)
-	identity, err := e.identity(before)
-	if err != nil {
+	current, present, err := e.current(before)
+	if err != nil || !present {
 		return err
 	}
-	if current := e.latest[identity]; current != nil {
+	if e.latest != nil {
 		merged := slices.Clone(current)
 		for position := range merged {
 			if !reflect.DeepEqual(before[position], after[position]) {
@@ -88,35 +124,104 @@ func (e *editor) Update(ctx *gms.Context, before, after gms.Row) error {
 		}
 		before, after = current, merged
 	}
-	if err := e.writer.Update(ctx, before, after); err != nil {
+	if err := e.change(ctx, change{before, after}, func() error { return e.writer.Update(ctx, before, after) }); err != nil {
 		return e.report(err)
-	}
-	if e.latest != nil {
-		e.latest[identity] = slices.Clone(after)
 	}
 	e.counter.noteUpdated(after, e.run.plan.inserts())
 	return nil
 }
 
-func (e *editor) Delete(_ *gms.Context, row gms.Row) error {
-	if e.latest != nil {
-		identity, err := e.identity(row)
-		if _, gone := e.latest[identity]; err != nil || gone || identity == "" {
-			return err
-		}
-		e.latest[identity] = nil
+func (e *editor) Delete(ctx *gms.Context, row gms.Row) error {
+	row, present, err := e.current(row)
+	if err != nil || !present {
+		return err
 	}
 	e.deleted++
-	return e.report(e.writer.Delete(row))
+	return e.report(e.change(ctx, change{before: row}, func() error { return e.writer.Delete(row) }))
 }
 
-// identity is empty outside a join, and for the NULLs of an outer join.
-func (e *editor) identity(row gms.Row) (string, error) {
-	if e.latest == nil {
-		return "", nil
+// change writes a change with all that follows from it.
+func (e *editor) change(ctx *gms.Context, made change, write func() error) (err error) {
+	if e.related {
+		return e.changeRelated(ctx, made, write)
 	}
-	identity, err := e.table.Identity(row)
-	return string(identity), err
+	if err = write(); err != nil || e.latest == nil {
+		return err
+	}
+	return e.record(made)
+}
+
+func (e *editor) changeRelated(ctx *gms.Context, made change, write func() error) (err error) {
+	followed := cascade{run: e.run}
+	whole := func() error {
+		if err := write(); err != nil {
+			return err
+		}
+		return followed.follow(ctx, cascadeStep{e.table.Table.Table, []change{made}}, nil)
+	}
+	if e.run.plan.ignores {
+		// The statement goes on without this row.
+		err = e.run.Tx.Nest(whole)
+	} else {
+		err = whole()
+	}
+	if err == nil && e.latest != nil {
+		err = e.record(made)
+	}
+	for i := 0; i < len(followed.done) && err == nil; i++ {
+		err = e.run.announce(followed.done[i])
+	}
+	return err
+}
+
+// announce tells the statements under way of rows that a cascade has changed, and that their reads will still return.
+func (r *run) announce(step cascadeStep) error {
+	for ; r != nil; r = r.outer {
+		for _, e := range r.editors {
+			for i := 0; i < len(step.changes) && e.table.ID == step.table.ID; i++ {
+				if err := e.record(step.changes[i]); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return nil
+}
+
+func (e *editor) record(made change) error {
+	if e.latest == nil {
+		e.latest, e.origins = map[string]gms.Row{}, map[string]string{}
+	}
+	identity, err := e.table.Identity(made.before)
+	origin := cmp.Or(e.origins[string(identity)], string(identity))
+	delete(e.origins, string(identity))
+	if e.latest[origin] = slices.Clone(made.after); made.after != nil && err == nil {
+		identity, err = e.table.Identity(made.after)
+		e.origins[string(identity)] = origin
+	}
+	return err
+}
+
+// current returns what has become of a row since it was read. The NULLs of an outer join are not present.
+func (e *editor) current(read gms.Row) (_ gms.Row, present bool, _ error) {
+	if e.latest == nil {
+		return read, true, nil
+	}
+	identity, err := e.table.Identity(read)
+	if row, changed := e.latest[string(identity)]; changed {
+		return row, row != nil, err
+	}
+	return read, identity != nil, err
+}
+
+// meets tells whether a row is present, and is read for the first time.
+func (e *editor) meets(read gms.Row) (first bool, err error) {
+	if _, first, err = e.current(read); !first || err != nil || e.met == nil {
+		return first, err
+	}
+	identity, err := e.table.Identity(read)
+	first, e.met[string(identity)] = !e.met[string(identity)], true
+	return first, err
 }
 
 // trim drops the spaces at the end of CHAR values, which MySQL never returns.
@@ -143,11 +248,29 @@ func (e *editor) report(err error) error {
 		e.run.refusal = homeless
 		return gms.ErrPartitionNotFound.New(homeless.Values)
 	}
+	if refusal, ok := errors.AsType[*mysql.SQLError](err); ok && e.run.plan.ignores {
+		switch refusal.Num {
+		case mysql.ErNoReferencedRow2:
+			return gms.ErrForeignKeyChildViolation.Wrap(refusal, "", e.table.Name, "", "")
+		case mysql.ERRowIsReferenced2:
+			return gms.ErrForeignKeyParentViolation.Wrap(refusal, "", "", e.table.Name, "")
+		}
+	}
 	return e.run.note(err)
 }
 
+// flush writes the queued rows and looks for their parents.
+func (e *editor) flush(ctx *gms.Context) error {
+	step := cascadeStep{e.table.Table.Table, e.unchecked}
+	e.unchecked = nil
+	if err := e.writer.Flush(ctx); err != nil || step.changes == nil {
+		return err
+	}
+	return (&cascade{run: e.run}).follow(ctx, step, nil)
+}
+
 func (e *editor) finish(ctx *gms.Context) error {
-	if err := e.writer.Flush(ctx); err != nil {
+	if err := e.flush(ctx); err != nil {
 		return err
 	}
 	return e.counter.finish(ctx)

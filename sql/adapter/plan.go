@@ -24,15 +24,21 @@ type Plan struct {
 	// Writes tells whether the statement changes rows.
 	Writes bool
 
-	engine  *Engine
-	catalog *catalog.Catalog
-	node    gms.Node
-	flags   *gms.QueryFlags
-	locking syntax.Locking
+	engine    *Engine
+	catalog   *catalog.Catalog
+	node      gms.Node
+	flags     *gms.QueryFlags
+	locking   syntax.Locking
+	statement *syntax.Statement
 
 	// tables are those that the statement mentions, and views counts its mentions of views.
 	tables []*table
 	views  int
+	// changed are the tables whose rows the statement itself changes.
+	changed []*definition
+	// relations and generators are worked out when a run first needs them.
+	relations  map[*catalog.Table]*relations
+	generators map[*definition][]gms.Expression
 	// binding and analyzing tell the library's calls which step of compiling they belong to.
 	binding, analyzing bool
 	joins              bool
@@ -40,6 +46,8 @@ type Plan struct {
 	alone bool
 	// batches holds for an INSERT that does not need to know of a duplicate at once.
 	batches bool
+	// ignores holds under IGNORE, and replaces for a REPLACE.
+	ignores, replaces bool
 	// values counts the rows of an INSERT's VALUES.
 	values int
 
@@ -70,7 +78,7 @@ func (e *Engine) Describe(ctx *gms.Context, current *catalog.Catalog, statement 
 
 // Compile binds and analyzes a statement.
 func (e *Engine) Compile(ctx *gms.Context, request Request) (*Plan, error) {
-	p := &Plan{engine: e, catalog: request.Catalog, locking: request.Statement.Locking}
+	p := &Plan{engine: e, catalog: request.Catalog, locking: request.Statement.Locking, statement: request.Statement}
 	if name, ok := soleTarget(request.Statement.Tree); ok && p.catalog.Views[keyOf(ctx, name)] != nil {
 		return nil, sqlerror.Unsupported("changing rows through a view")
 	}
@@ -98,8 +106,10 @@ func (e *Engine) Compile(ctx *gms.Context, request Request) (*Plan, error) {
 	}
 	// What is not a table, such as a view or a system table, may hold state from one run to the next.
 	p.reusable = p.reusable && p.views == 0 && len(p.tables) == 1
-	p.Columns = resultColumns(ctx, p.node)
-	p.compileDirect(request.Statement)
+	p.Columns = p.displayed(ctx, resultColumns(ctx, p.node))
+	if !slices.ContainsFunc(p.changed, func(d *definition) bool { return len(d.Triggers) > 0 }) {
+		p.compileDirect(request.Statement)
+	}
 	return p, nil
 }
 

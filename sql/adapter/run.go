@@ -10,6 +10,7 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/rowexec"
 	"github.com/dolthub/go-mysql-server/sql/types"
 
+	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/sql/direct"
 	"github.com/plenumdb/plenum/txn"
 )
@@ -24,6 +25,8 @@ type Environment struct {
 	Output direct.Output
 	// KeepZero stores a 0 in an AUTO_INCREMENT column as it is, for a copy of existing rows.
 	KeepZero bool
+	// Bare runs no triggers and checks no foreign keys, for the rows that a schema change writes.
+	Bare bool
 }
 
 // Outcome is what a statement that returns no rows reports.
@@ -36,6 +39,11 @@ type Outcome struct {
 type run struct {
 	Environment
 	plan *Plan
+	// outer is the run whose trigger has started this one, or nil.
+	outer  *run
+	bodies map[*catalog.Trigger]Body
+	// unassigned is the row that an UPDATE is working on, as it was read.
+	unassigned gms.Row
 
 	// pending is the read whose nodes are being built, from the top down.
 	pending     *read
@@ -51,9 +59,14 @@ type run struct {
 // Run executes the plan and hands each row of its result to emit. After an error the caller must roll the statement
 // back.
 func (p *Plan) Run(ctx *gms.Context, environment Environment, emit func(gms.Row) error) (Outcome, error) {
-	session, r := sessionOf(ctx), &run{Environment: environment, plan: p}
+	session := sessionOf(ctx)
+	r := &run{Environment: environment, plan: p, outer: session.run}
 	session.plan, session.run = p, r
-	defer func() { session.plan, session.run = nil, nil }()
+	defer func() {
+		if session.plan, session.run = nil, r.outer; r.outer != nil {
+			session.plan = r.outer.plan
+		}
+	}()
 	outcome, err := r.execute(ctx, emit)
 	var wrapped gms.WrappedInsertError
 	if errors.As(err, &wrapped) {

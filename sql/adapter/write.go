@@ -10,6 +10,7 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/types"
 	"github.com/dolthub/vitess/go/mysql"
 
+	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/sql/sqlerror"
 )
 
@@ -21,11 +22,11 @@ func (p *Plan) amendAnalyzed(ctx *gms.Context, root gms.Node) {
 		p.Writes = true
 		p.amendInsert(ctx, n)
 	case *plan.Update:
-		p.Writes = true
-		amendUpdate(ctx, n)
+		p.Writes, p.ignores = true, n.Ignore
+		p.amendUpdate(ctx, n)
 	case *plan.DeleteFrom:
 		p.Writes = true
-		markTargets(ctx, n.Child, n.GetDeleteTargets())
+		p.markTargets(ctx, n.Child, n.GetDeleteTargets())
 	}
 }
 
@@ -43,6 +44,7 @@ func onlyRead(node gms.Node) *read {
 }
 
 func (p *Plan) amendInsert(ctx *gms.Context, insert *plan.InsertInto) {
+	p.ignores, p.replaces = insert.Ignore, insert.IsReplace
 	p.batches = !insert.IsReplace && !insert.Ignore && !insert.OnDupExprs.HasUpdates()
 	// The run knows better which value was the first to be generated.
 	insert.FirstGeneratedAutoIncRowIdx = -1
@@ -63,9 +65,17 @@ func (p *Plan) amendInsert(ctx *gms.Context, insert *plan.InsertInto) {
 		destination.Sch = exactSchema(destination.Sch)
 		checkAssignments(ctx, insert.OnDupExprs, insert.Ignore)
 	}
+	for _, t := range tablesUnder(ctx, insert.Destination) {
+		d := t.definition
+		// A trigger must find the rows before its own, and a row must not find a parent among those after it.
+		p.changed, p.batches = append(p.changed, d), p.batches && !d.hasTriggers(catalog.Insert) && !slices.Contains(d.Children, d.Key())
+		if d.hasTriggers(catalog.Insert) {
+			insert.Source = beforeInserts(insert.Source, d)
+		}
+	}
 }
 
-func amendUpdate(ctx *gms.Context, update *plan.Update) {
+func (p *Plan) amendUpdate(ctx *gms.Context, update *plan.Update) {
 	join, joined := update.Child.(*plan.UpdateJoin)
 	child := update.Child
 	if joined {
@@ -77,16 +87,23 @@ func amendUpdate(ctx *gms.Context, update *plan.Update) {
 	}
 	checkAssignments(ctx, source.UpdateExprs, update.Ignore)
 	if !joined {
-		for _, t := range markTargets(ctx, source.Child, []gms.Node{source.Child}) {
+		for _, t := range p.markTargets(ctx, source.Child, []gms.Node{source.Child}) {
 			t.schema = exactSchema(t.schema)
+			triggerUpdates(source, []updateTarget{{table: t.definition}})
 		}
 		return
 	}
 	var targets []gms.Node
-	for _, target := range join.UpdateTargets {
+	var placed []updateTarget
+	for alias, target := range join.UpdateTargets {
 		targets = append(targets, target)
+		offset := slices.IndexFunc(source.Child.Schema(ctx), func(column *gms.Column) bool { return strings.EqualFold(column.Source, alias) })
+		for _, t := range tablesUnder(ctx, target) {
+			placed = append(placed, updateTarget{t.definition, offset})
+		}
 	}
-	markTargets(ctx, source.Child, targets)
+	triggerUpdates(source, placed)
+	p.markTargets(ctx, source.Child, targets)
 	var fields []gms.Expression
 	for position, column := range source.Child.Schema(ctx) {
 		fields = append(fields, expression.NewGetFieldWithTable(
@@ -96,14 +113,13 @@ func amendUpdate(ctx *gms.Context, update *plan.Update) {
 }
 
 // markTargets has the tables that a statement changes read with exclusive locks, and returns them.
-func markTargets(ctx *gms.Context, source gms.Node, targets []gms.Node) []*table {
-	var changed []*definition
+func (p *Plan) markTargets(ctx *gms.Context, source gms.Node, targets []gms.Node) []*table {
 	for _, target := range targets {
 		for _, t := range tablesUnder(ctx, target) {
-			changed = append(changed, t.definition)
+			p.changed = append(p.changed, t.definition)
 		}
 	}
-	marked := slices.DeleteFunc(tablesUnder(ctx, source), func(t *table) bool { return !slices.Contains(changed, t.definition) })
+	marked := slices.DeleteFunc(tablesUnder(ctx, source), func(t *table) bool { return !slices.Contains(p.changed, t.definition) })
 	for _, t := range marked {
 		t.target = true
 	}

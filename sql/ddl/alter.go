@@ -29,8 +29,11 @@ func (c *change) alterTable(name sqlparser.TableName, clauses []*sqlparser.DDL) 
 	if err != nil {
 		return err
 	}
-	if !reflect.DeepEqual(draft.Table, p.table) {
+	if c.noteAddedKeys(draft); !reflect.DeepEqual(draft.Table, p.table) {
 		if err := c.rebuild(p.key, before, draft); err != nil {
+			return err
+		}
+		if err := c.retarget(p.table, draft.Table); err != nil {
 			return err
 		}
 	}
@@ -105,8 +108,10 @@ func (c *change) copyRows(key string, before, after *planner.Table) error {
 	})
 	last := &c.ctx.GetLastQueryInfo().LastInsertId
 	defer last.Store(last.Load())
-	outcome, err := plan.Run(c.ctx, adapter.Environment{Tx: c.tx, KeepZero: keepZero}, nil)
-	c.affected = outcome.Affected
+	outcome, err := plan.Run(c.ctx, adapter.Environment{Tx: c.tx, KeepZero: keepZero, Bare: true}, nil)
+	if schema.CountsRows(before, after) {
+		c.affected = outcome.Affected
+	}
 	return err
 }
 
@@ -159,6 +164,11 @@ func (c *change) truncate(name sqlparser.TableName) error {
 	p, err := c.findTable(name)
 	if err != nil {
 		return err
+	}
+	for _, child := range p.table.Children {
+		if child != p.key && adapter.ChecksForeignKeys(c.ctx) {
+			return schema.StillReferenced(c.next.Tables[child], p.table)
+		}
 	}
 	draft := &schema.Draft{Table: p.table.Clone()}
 	draft.RenewIndexes()
@@ -214,7 +224,10 @@ func (c *change) renameTables(tree *sqlparser.DDL) error {
 }
 
 func (c *change) rename(fromName, toName sqlparser.TableName) error {
-	from, err := c.findTable(fromName)
+	from, err := c.find(fromName)
+	if err == nil && from.view == nil {
+		from, err = c.findTable(fromName)
+	}
 	if err != nil {
 		return err
 	}
@@ -228,11 +241,23 @@ func (c *change) rename(fromName, toName sqlparser.TableName) error {
 	if err := schema.CheckName("table", mysql.ERWrongTableName, to.name); err != nil {
 		return err
 	}
+	if from.view != nil {
+		return c.renameView(from, to)
+	}
+	if len(from.table.Triggers) > 0 && from.table.Database != to.database.Name {
+		return errTriggerElsewhere
+	}
 	if err := c.tx.LockFragments(c.ctx, from.table.AllFragments(), true); err != nil {
 		return err
 	}
 	renamed := from.table.Clone()
 	renamed.Database, renamed.Name = to.database.Name, to.name
+	renameKeys(renamed, from.table.Name)
+	for i, key := range from.table.ForeignKeys {
+		if at := slices.Index(c.added, addedKey{renamed.ID, key.Name}); at >= 0 {
+			c.added[at].name = renamed.ForeignKeys[i].Name
+		}
+	}
 	c.replace(from.key, from.table, renamed)
-	return nil
+	return c.retarget(from.table, renamed)
 }

@@ -72,6 +72,7 @@ type change struct {
 	base, next *catalog.Catalog
 	// assumptions tell whether what the attempt has read of base is still so in a later catalog.
 	assumptions []func(*catalog.Catalog) bool
+	added       []addedKey
 	affected    uint64
 }
 
@@ -85,6 +86,9 @@ func (c Changer) attempt(ctx *gms.Context, text string, apply func(*change) erro
 	draft.next = draft.base.Clone()
 	draft.tx.BeginStatement(text, c.LockTimeout)
 	if err := apply(draft); err != nil {
+		return 0, err
+	}
+	if err := draft.relate(); err != nil {
 		return 0, err
 	}
 	return draft.affected, draft.commit()
@@ -137,8 +141,8 @@ func (c *change) apply() error {
 // database returns a database of the draft, or nil.
 func (c *change) database(name string) (*catalog.Database, error) {
 	key := strings.ToLower(name)
-	switch key {
-	case "plenum", gms.InformationSchemaDatabaseName:
+	// An older version let clients make a database named mysql.
+	if key == "plenum" || key == gms.InformationSchemaDatabaseName || key == "mysql" && c.base.Databases[key] == nil {
 		return nil, sqlerror.New(mysql.ERDBAccessDenied, "Access denied to database '%s': it cannot be changed", name)
 	}
 	c.assumptions = append(c.assumptions, func(later *catalog.Catalog) bool {

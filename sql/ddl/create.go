@@ -46,6 +46,7 @@ func (c *change) createTable(tree *sqlparser.DDL) error {
 	if err := c.place(draft); err != nil {
 		return err
 	}
+	c.noteAddedKeys(draft)
 	if c.next.Tables[p.key] = draft.Table; tree.OptSelect == nil {
 		return nil
 	}
@@ -79,7 +80,7 @@ func (c *change) fillFrom(tree *sqlparser.DDL, selected gms.Schema) error {
 	if err != nil {
 		return err
 	}
-	outcome, err := plan.Run(c.ctx, adapter.Environment{Tx: c.tx, Arguments: c.arguments}, nil)
+	outcome, err := plan.Run(c.ctx, adapter.Environment{Tx: c.tx, Arguments: c.arguments, Bare: true}, nil)
 	c.affected = outcome.Affected
 	return err
 }
@@ -88,9 +89,9 @@ func (c *change) fillFrom(tree *sqlparser.DDL, selected gms.Schema) error {
 // CREATE TABLE that has nothing else.
 func (c *change) checkExpressions(table *catalog.Table) error {
 	bare := table.Clone()
-	bare.Indexes = nil
+	bare.Indexes, bare.ForeignKeys = nil, nil
 	for i := range bare.Columns {
-		bare.Columns[i].AutoIncrement = false
+		bare.Columns[i].AutoIncrement, bare.Columns[i].SRID = false, ""
 	}
 	_, err := c.compile(fmt.Sprintf("CREATE TABLE %s %s %s",
 		schema.QualifiedName(bare), schema.FormatElements(bare), schema.FormatCollation(bare.Collation)))
@@ -164,7 +165,8 @@ func (c *change) nameIndexes(draft *schema.Draft) error {
 			continue
 		}
 		draft.LastIndexID++
-		if index.ID = draft.LastIndexID; compiled.NeedsGlobal(compiled.Keys[i]) {
+		index.ID = draft.LastIndexID
+		if slices.ContainsFunc(compiled.Keys, func(key *planner.Index) bool { return key.Name == index.Name && compiled.NeedsGlobal(key) }) {
 			if index.Fragments, err = c.newFragments(placements); err != nil {
 				return err
 			}

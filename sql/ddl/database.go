@@ -36,7 +36,7 @@ func (c *change) changeDatabase(tree *sqlparser.DBDDL) error {
 			return err
 		}
 		c.affected = 1
-		return c.putDatabase(catalog.Database{Name: name, Collation: schema.DefaultCollation.Name()}, tree.CharsetCollate)
+		return c.putDatabase(catalog.Database{Name: name, Collation: c.serverCollation()}, tree.CharsetCollate)
 	case tree.Action == sqlparser.DropStr && existing == nil:
 		return c.excuse(tree.IfExists, sqlerror.New(mysql.ERDbDropExists, "Can't drop database '%s'; database doesn't exist", name))
 	case tree.Action == sqlparser.DropStr:
@@ -45,6 +45,23 @@ func (c *change) changeDatabase(tree *sqlparser.DBDDL) error {
 		return unknownDatabase(name)
 	}
 	return c.putDatabase(*existing, tree.CharsetCollate)
+}
+
+// variable returns a session variable that holds a text.
+func (c *change) variable(name string) string {
+	value, _ := c.ctx.GetSessionVariable(c.ctx, name)
+	text, _ := value.(string)
+	return text
+}
+
+func (c *change) serverCollation() string {
+	characterSet := c.variable("character_set_server")
+	for _, collation := range []string{c.variable("collation_server"), ""} {
+		if name, err := schema.Collation(characterSet, collation, schema.DefaultCollation.Name()); err == nil {
+			return name
+		}
+	}
+	return schema.DefaultCollation.Name()
 }
 
 func (c *change) putDatabase(database catalog.Database, options []*sqlparser.CharsetAndCollate) (err error) {
@@ -80,6 +97,10 @@ func (c *change) dropDatabase(name string) error {
 	for key := range views {
 		delete(c.next.Views, key)
 	}
+	assume(c, func(seen *catalog.Catalog) map[string]*catalog.Routine { return entriesUnder(seen.Routines, prefix) })
+	for key := range entriesUnder(c.base.Routines, prefix) {
+		delete(c.next.Routines, key)
+	}
 	delete(c.next.Databases, strings.ToLower(name))
 	c.affected = uint64(len(tables) + len(views))
 	return nil
@@ -96,6 +117,10 @@ func (c *change) createView(tree *sqlparser.DDL) error {
 	switch {
 	case err != nil:
 		return err
+	case p.table != nil && tree.OrReplace:
+		return sqlerror.New(sqlerror.WrongObject, "'%s' is not VIEW", p)
+	case p.view == nil && c.statement.AltersView:
+		return sqlerror.New(mysql.ERNoSuchTable, "Table '%s' doesn't exist", p)
 	case p.table != nil || p.view != nil && !tree.OrReplace:
 		return c.excuse(tree.IfNotExists, alreadyExists(p))
 	case c.statement.Parameters > 0 || c.statement.Locking != syntax.NoLocking || c.statement.Selections != nil:
@@ -104,13 +129,10 @@ func (c *change) createView(tree *sqlparser.DDL) error {
 	if err := schema.CheckName("table", mysql.ERWrongTableName, p.name); err != nil {
 		return err
 	}
-	mode, err := c.ctx.GetSessionVariable(c.ctx, gms.SqlModeSessionVar)
-	if err != nil {
-		return err
-	}
 	view := &catalog.View{Database: p.database.Name, Name: p.name, Statement: c.statement.Normal}
 	view.Query = strings.TrimSpace(c.statement.Normal[tree.SubStatementPositionStart:min(tree.SubStatementPositionEnd, len(c.statement.Normal))])
-	view.SQLMode, _ = mode.(string)
+	view.SQLMode = c.variable(gms.SqlModeSessionVar)
+	view.Definer, view.Invoker = c.definer(tree.ViewSpec.Definer), strings.EqualFold(tree.ViewSpec.Security, "invoker")
 	if _, err := c.Engine.Describe(c.ctx, c.next, c.statement); err != nil {
 		return err
 	}
@@ -118,6 +140,24 @@ func (c *change) createView(tree *sqlparser.DDL) error {
 	// Reading the view finds one that now names itself.
 	_, err = c.compile("SELECT * FROM " + syntax.QuoteName(view.Database) + "." + syntax.QuoteName(view.Name))
 	return err
+}
+
+// definer returns the account of a DEFINER clause, or without one the client's.
+func (c *change) definer(stated string) string {
+	return cmp.Or(stated, syntax.QuoteName(c.ctx.Client().User)+"@"+syntax.QuoteName(c.ctx.Client().Address))
+}
+
+var errTriggerElsewhere = sqlerror.New(sqlerror.TriggerInWrongSchema, "Trigger in wrong schema")
+
+func (c *change) renameView(from, to place) error {
+	if from.database != to.database {
+		return sqlerror.New(sqlerror.SchemaChangeForbidden, "Changing schema from '%s' to '%s' is not allowed.", from.qualifier, to.qualifier)
+	}
+	renamed := *from.view
+	renamed.Name, renamed.Statement = to.name, syntax.RenameView(from.view.Statement, to.name)
+	delete(c.next.Views, from.key)
+	c.next.Views[to.key] = &renamed
+	return nil
 }
 
 // compile compiles a statement of this package's own making under the draft.

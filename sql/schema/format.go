@@ -1,7 +1,10 @@
 package schema
 
 import (
+	"context"
 	"fmt"
+	"math"
+	"slices"
 	"strings"
 
 	"github.com/dolthub/vitess/go/sqltypes"
@@ -16,7 +19,7 @@ import (
 func Format(table *catalog.Table, nextAutomatic uint64) string {
 	var text strings.Builder
 	fmt.Fprintf(&text, "CREATE TABLE %s %s ENGINE=%s", syntax.QuoteName(table.Name), FormatElements(table), table.Engine)
-	if nextAutomatic > 1 {
+	if nextAutomatic = min(nextAutomatic, greatestAutomatic(table)); nextAutomatic > 1 {
 		fmt.Fprintf(&text, " AUTO_INCREMENT=%d", nextAutomatic)
 	}
 	text.WriteString(" " + FormatCollation(table.Collation))
@@ -32,6 +35,18 @@ func Format(table *catalog.Table, nextAutomatic uint64) string {
 	return text.String()
 }
 
+// greatestAutomatic returns the greatest value that the AUTO_INCREMENT column can hold.
+func greatestAutomatic(table *catalog.Table) uint64 {
+	for _, column := range table.Columns {
+		if columnType, err := planner.ColumnType(column); err == nil && column.AutoIncrement {
+			clamped, _, _ := columnType.Convert(context.Background(), uint64(math.MaxUint64))
+			greatest, _ := codec.Uint64(clamped)
+			return greatest
+		}
+	}
+	return 0
+}
+
 // FormatCollation writes the table options that choose a collation.
 func FormatCollation(collation string) string {
 	return fmt.Sprintf("DEFAULT CHARSET=%s COLLATE=%s", characterSetOf(collation), collation)
@@ -42,7 +57,7 @@ func characterSetOf(collation string) string {
 	return characterSet
 }
 
-// FormatElements writes a table's columns, indexes and checks in parentheses.
+// FormatElements writes a table's columns, indexes and constraints in parentheses.
 func FormatElements(table *catalog.Table) string {
 	var lines []string
 	for _, column := range table.Columns {
@@ -52,6 +67,10 @@ func FormatElements(table *catalog.Table) string {
 		if len(index.Parts) > 0 {
 			lines = append(lines, formatIndex(table, index))
 		}
+	}
+	byName := func(a, b catalog.ForeignKey) int { return strings.Compare(a.Name, b.Name) }
+	for _, key := range slices.SortedFunc(slices.Values(table.ForeignKeys), byName) {
+		lines = append(lines, formatForeignKey(table, key))
 	}
 	for _, check := range table.Checks {
 		line := fmt.Sprintf("CONSTRAINT %s CHECK (%s)", syntax.QuoteName(check.Name), check.Expression)
@@ -76,6 +95,7 @@ func formatColumn(column catalog.Column, tableCollation string) string {
 	add(column.Generated != "" && column.Virtual, "VIRTUAL")
 	add(column.Generated != "" && !column.Virtual, "STORED")
 	add(!column.Nullable, "NOT NULL")
+	add(column.SRID != "", "/*!80003 SRID "+column.SRID+" */")
 	add(column.Nullable && column.Default == "" && column.Generated == "", "DEFAULT NULL")
 	add(column.Default != "", "DEFAULT "+column.Default)
 	add(column.OnUpdate != "", "ON UPDATE "+column.OnUpdate)
@@ -90,6 +110,8 @@ func formatIndex(table *catalog.Table, index catalog.Index) string {
 		line = "PRIMARY KEY"
 	} else if index.Unique {
 		line = "UNIQUE " + line
+	} else if index.Kind != catalog.Ordered {
+		line = string(index.Kind) + " " + line
 	}
 	parts := make([]string, len(index.Parts))
 	for i, part := range index.Parts {

@@ -26,13 +26,14 @@ const (
 const (
 	noKey sqlparser.ColumnKeyOption = iota
 	primaryKey
-	_ // SPATIAL KEY
+	spatialKey
 	unique
 	uniqueKey
 	bareKey
+	fullTextKey
 )
 
-var errSpecialIndexes = sqlerror.Unsupported("FULLTEXT, SPATIAL and VECTOR indexes")
+var errSpecialIndexes = sqlerror.Unsupported("VECTOR indexes")
 
 // An indexRequest is an index as any of the statements declares it.
 type indexRequest struct {
@@ -40,10 +41,19 @@ type indexRequest struct {
 	primary, unique bool
 	fields          []*sqlparser.IndexField
 	options         []*sqlparser.IndexOption
+	kind            catalog.IndexKind
+	implicit        bool
 }
 
 func (d *Draft) addColumnKey(definition *sqlparser.ColumnDefinition) error {
 	request := indexRequest{unique: true, fields: []*sqlparser.IndexField{{Column: definition.Name}}}
+	if inline := definition.Type.ForeignKeyDef; inline != nil {
+		key := *inline
+		key.Source = sqlparser.Columns{definition.Name}
+		if err := d.addForeignKey("", &key); err != nil {
+			return err
+		}
+	}
 	switch definition.Type.KeyOpt {
 	case noKey:
 		return nil
@@ -52,22 +62,39 @@ func (d *Draft) addColumnKey(definition *sqlparser.ColumnDefinition) error {
 			return sqlerror.New(mysql.ERPrimaryCantHaveNull, "All parts of a PRIMARY KEY must be NOT NULL")
 		}
 	case unique, uniqueKey:
-	default:
-		return errSpecialIndexes
+	case spatialKey:
+		request.unique, request.kind = false, catalog.Spatial
+	case fullTextKey:
+		request.unique, request.kind = false, catalog.FullText
 	}
 	return d.addIndex(request)
 }
 
 func (d *Draft) addDeclaredIndex(index *sqlparser.IndexDefinition) error {
 	info := index.Info
-	if info.Spatial || info.Fulltext || info.Vector {
+	request := indexRequest{name: info.Name.String(), primary: info.Primary, unique: info.Unique, fields: index.Fields, options: index.Options}
+	switch {
+	case info.Vector:
 		return errSpecialIndexes
+	case info.Spatial:
+		request.kind = catalog.Spatial
+	case info.Fulltext:
+		request.kind = catalog.FullText
 	}
-	return d.addIndex(indexRequest{info.Name.String(), info.Primary, info.Unique, index.Fields, index.Options})
+	return d.addIndex(request)
+}
+
+// addSpecifiedIndex is for ALTER TABLE and CREATE INDEX.
+func (d *Draft) addSpecifiedIndex(name string, spec *sqlparser.IndexSpec) error {
+	kind := strings.ToLower(spec.Type)
+	return d.addDeclaredIndex(&sqlparser.IndexDefinition{Fields: spec.Fields, Options: spec.Options, Info: &sqlparser.IndexInfo{
+		Name: sqlparser.NewColIdent(name), Primary: kind == sqlparser.PrimaryStr, Unique: kind == sqlparser.UniqueStr,
+		Spatial: kind == sqlparser.SpatialStr, Fulltext: kind == sqlparser.FulltextStr, Vector: kind == sqlparser.VectorStr,
+	}})
 }
 
 func (d *Draft) addIndex(request indexRequest) error {
-	index := catalog.Index{Name: request.name, Unique: request.unique || request.primary}
+	index := catalog.Index{Name: request.name, Unique: request.unique || request.primary, Kind: request.kind, Implicit: request.implicit}
 	for _, field := range request.fields {
 		part, err := d.indexPart(field)
 		if err != nil {
@@ -81,6 +108,8 @@ func (d *Draft) addIndex(request indexRequest) error {
 	for _, option := range request.options {
 		if strings.EqualFold(option.Name, "comment") {
 			index.Comment = string(option.Value.Val)
+		} else if strings.Contains(strings.ToLower(option.Name), "parser") {
+			return sqlerror.Unsupported("WITH PARSER")
 		}
 	}
 	if request.primary {
@@ -91,6 +120,9 @@ func (d *Draft) addIndex(request indexRequest) error {
 		d.Indexes[0].Name = catalog.PrimaryName
 		d.requirePrimaryValues()
 		return nil
+	}
+	if at := d.IndexNamed(index.Name); at > 0 && d.Indexes[at].Implicit && slices.Equal(d.Indexes[at].Parts, index.Parts) {
+		d.Indexes = slices.Delete(d.Indexes, at, at+1)
 	}
 	if index.Name == "" {
 		first := d.Columns[d.ColumnWithID(index.Parts[0].Column)].Name
@@ -134,7 +166,9 @@ func (d *Draft) indexPart(field *sqlparser.IndexField) (part catalog.IndexPart, 
 		return part, sqlerror.New(mysql.ERKeyColumnDoesNotExist, "Key column '%s' doesn't exist in table", field.Column)
 	}
 	if part.Column = d.Columns[position].ID; field.Length != nil {
-		if part.Prefix, err = strconv.Atoi(string(field.Length.Val)); err != nil || part.Prefix < 1 {
+		if part.Prefix, err = strconv.Atoi(string(field.Length.Val)); err == nil && part.Prefix == 0 {
+			return part, sqlerror.New(sqlerror.ZeroPrefix, "Key part '%s' length cannot be 0", field.Column)
+		} else if err != nil {
 			return part, sqlerror.New(mysql.ERWrongSubKey, "Incorrect prefix length %s for column '%s'", field.Length.Val, field.Column)
 		}
 	}
@@ -154,8 +188,14 @@ func (d *Draft) validateIndex(index catalog.Index) error {
 		}
 		text, isString := columnType.(gms.StringType)
 		switch prefix := int64(part.Prefix); {
-		case types.IsJSON(columnType) || types.IsGeometry(columnType):
-			return sqlerror.New(mysql.ERWrongKeyColumn, "Column '%s' of type %s cannot be indexed", column.Name, column.Type)
+		case index.Kind != catalog.Ordered:
+			if err := d.validateSearched(index, column, columnType); err != nil {
+				return err
+			}
+		case types.IsJSON(columnType):
+			return sqlerror.New(sqlerror.IndexOnJSON, "JSON column '%s' supports indexing only via generated columns on a specified JSON path.", column.Name)
+		case types.IsGeometry(columnType):
+			return sqlerror.New(mysql.ERWrongKeyColumn, "Column '%s' of type %s can have only a SPATIAL index", column.Name, column.Type)
 		case prefix == 0 && types.IsTextBlob(columnType):
 			return sqlerror.New(sqlerror.BlobKeyWithoutLength, "BLOB/TEXT column '%s' used in key specification without a key length", column.Name)
 		case prefix > 0 && (!isString || prefix > text.MaxCharacterLength()):
@@ -170,6 +210,22 @@ func (d *Draft) validateIndex(index catalog.Index) error {
 	}
 	if bytes > maxKeyBytes {
 		return sqlerror.New(mysql.ERTooLongKey, "Specified key '%s' was too long; max key length is %d bytes", index.Name, maxKeyBytes)
+	}
+	return nil
+}
+
+// validateSearched checks a column of a FULLTEXT or SPATIAL index.
+func (d *Draft) validateSearched(index catalog.Index, column catalog.Column, columnType gms.Type) error {
+	first := d.Columns[d.ColumnWithID(index.Parts[0].Column)]
+	switch spatial := index.Kind == catalog.Spatial; {
+	case !spatial && (!types.IsTextOnly(columnType) || column.Collation != first.Collation):
+		return sqlerror.New(sqlerror.BadFullTextColumn, "Column '%s' cannot be part of FULLTEXT index", column.Name)
+	case spatial && len(index.Parts) > 1:
+		return sqlerror.New(mysql.ERTooManyKeyParts, "Too many key parts specified; max 1 parts allowed")
+	case spatial && !types.IsGeometry(columnType):
+		return sqlerror.New(sqlerror.SpatialNotGeometry, "A SPATIAL index may only contain a geometrical type column")
+	case spatial && column.Nullable:
+		return sqlerror.New(sqlerror.SpatialNullable, "All parts of a SPATIAL index must be NOT NULL")
 	}
 	return nil
 }

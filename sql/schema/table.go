@@ -59,6 +59,14 @@ type Draft struct {
 	*catalog.Table
 	// AutoIncrement is the least value that the counter is to give from now on, or 0.
 	AutoIncrement uint64
+
+	// wanted has an element for each foreign key that the statement adds.
+	wanted []wantedIndex
+}
+
+// AddedForeignKeys returns the foreign keys that the statement declares.
+func (d *Draft) AddedForeignKeys() []catalog.ForeignKey {
+	return d.ForeignKeys[len(d.ForeignKeys)-len(d.wanted):]
 }
 
 // Request is a CREATE TABLE with what surrounds it.
@@ -105,7 +113,7 @@ func Create(request Request) (*Draft, error) {
 	if err := d.addConstraints(spec.Constraints); err != nil {
 		return nil, err
 	}
-	if err := d.partition(request.Partitioning); err != nil {
+	if err := d.Partition(request.Partitioning); err != nil {
 		return nil, err
 	}
 	return d, d.validate()
@@ -115,6 +123,7 @@ func Create(request Request) (*Draft, error) {
 func Like(model *catalog.Table, database *catalog.Database, name string) (*Draft, error) {
 	d := &Draft{Table: model.Clone()}
 	d.Database, d.Name, d.Fragments = database.Name, name, nil
+	d.ForeignKeys, d.Children, d.Triggers = nil, nil, nil
 	d.RenewIndexes()
 	for i := range d.Checks {
 		d.Checks[i].Name = name + "_chk_" + strconv.Itoa(i+1)
@@ -185,7 +194,8 @@ func Collation(characterSet, collation, otherwise string) (string, error) {
 	return parsed.Name(), nil
 }
 
-func (d *Draft) partition(clause *catalog.Partitioning) error {
+// Partition gives the table a PARTITION BY clause, or none if that is nil.
+func (d *Draft) Partition(clause *catalog.Partitioning) error {
 	if d.Partitioning = clause; clause == nil || clause.Method != catalog.ByKey || len(clause.Columns) > 0 {
 		return nil
 	}
@@ -206,10 +216,13 @@ func (d *Draft) partition(clause *catalog.Partitioning) error {
 
 func (d *Draft) addConstraints(constraints []*sqlparser.ConstraintDefinition) error {
 	for _, constraint := range constraints {
-		check, ok := constraint.Details.(*sqlparser.CheckConstraintDefinition)
-		if !ok {
-			return errForeignKeys
+		if foreign, ok := constraint.Details.(*sqlparser.ForeignKeyDefinition); ok {
+			if err := d.addForeignKey(constraint.Name, foreign); err != nil {
+				return err
+			}
+			continue
 		}
+		check := constraint.Details.(*sqlparser.CheckConstraintDefinition)
 		name := constraint.Name
 		for n := 1; name == "" || constraint.Name == "" && d.checkNamed(name) >= 0; n++ {
 			name = d.Name + "_chk_" + strconv.Itoa(n)
@@ -249,18 +262,25 @@ func (d *Draft) validate() error {
 	if len(d.Columns) == 0 {
 		return sqlerror.New(mysql.ERTableMustHaveColumns, "A table must have at least 1 column")
 	}
+	if err := d.settleImplicitIndexes(); err != nil {
+		return err
+	}
 	automatic := 0
 	for _, column := range d.Columns {
-		leads := func(index catalog.Index) bool { return len(index.Parts) > 0 && index.Parts[0].Column == column.ID }
 		if !column.AutoIncrement {
 			continue
 		}
-		if automatic++; automatic > 1 || !slices.ContainsFunc(d.Indexes, leads) {
+		if automatic++; automatic > 1 || !d.indexed([]uint32{column.ID}) {
 			return sqlerror.New(mysql.ERWrongAutoKey, "Incorrect table definition; there can be only one auto column and it must be defined as a key")
 		}
 	}
 	for _, index := range d.Indexes {
 		if err := d.validateIndex(index); err != nil {
+			return err
+		}
+	}
+	for _, key := range d.ForeignKeys {
+		if err := d.validateForeignKey(key); err != nil {
 			return err
 		}
 	}

@@ -1,0 +1,43 @@
+package adapter
+
+import (
+	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/types"
+	"github.com/dolthub/vitess/go/mysql"
+
+	"github.com/plenumdb/plenum/sql/sqlerror"
+)
+
+// Store converts a value for a column or a variable as INSERT does.
+func Store(ctx *gms.Context, name string, to gms.Type, value any) (any, error) {
+	if value == nil {
+		return nil, nil
+	}
+	convert := to.Convert
+	if rounding, ok := to.(gms.RoundingNumberType); ok {
+		convert = rounding.ConvertRound
+	}
+	converted, inRange, err := convert(ctx, value)
+	switch {
+	case types.ErrLengthBeyondLimit.Is(err):
+		return nil, types.ErrLengthBeyondLimit.New(value, name)
+	case gms.ErrTruncatedIncorrect.Is(err):
+		return nil, gms.ErrInvalidValue.New(value, to)
+	case err == nil && inRange != gms.InRange:
+		return nil, sqlerror.New(mysql.ERWarnDataOutOfRange, "Out of range value for column '%s'", name)
+	}
+	return converted, err
+}
+
+// NewArgument returns a value that means the same wherever it is put. The library keeps the members of an ENUM or
+// a SET as numbers, which only their own type can read.
+func NewArgument(ctx *gms.Context, value any, valueType gms.Type) (Argument, error) {
+	if value == nil {
+		return Argument{Type: types.Null}, nil
+	}
+	if !types.IsEnum(valueType) && !types.IsSet(valueType) {
+		return Argument{value, valueType}, nil
+	}
+	text, collation, err := types.ConvertToCollatedString(ctx, value, valueType)
+	return Argument{text, types.CreateLongText(collation)}, err
+}
