@@ -23,7 +23,7 @@ func (p provider) Database(ctx *gms.Context, name string) (gms.Database, error) 
 	plan := sessionOf(ctx).plan
 	found := plan.catalog.Databases[strings.ToLower(name)]
 	if found == nil {
-		return nil, gms.ErrDatabaseNotFound.New(name)
+		return plan.unstoredDatabase(name)
 	}
 	return &database{stored: found, plan: plan}, nil
 }
@@ -37,17 +37,20 @@ func (p provider) AllDatabases(ctx *gms.Context) []gms.Database {
 	plan := sessionOf(ctx).plan
 	all := []gms.Database{p.engine.system}
 	for _, key := range slices.Sorted(maps.Keys(plan.catalog.Databases)) {
-		all = append(all, &database{stored: plan.catalog.Databases[key], plan: plan, listed: true})
+		if rightsOf(ctx).SeesDatabase(key) {
+			all = append(all, &database{stored: plan.catalog.Databases[key], plan: plan, listed: true})
+		}
 	}
 	return all
 }
 
-// refusedFunctions would read the server's files, or take locks that other sites do not see.
-var refusedFunctions = []string{"load_file", "get_lock", "release_lock", "release_all_locks", "is_free_lock", "is_used_lock"}
-
 // Function is asked before the library's own functions.
 func (provider) Function(_ *gms.Context, _, name string) (gms.Function, bool) {
-	if !slices.Contains(refusedFunctions, strings.ToLower(name)) {
+	if function, found := lockFunction(name); found {
+		return function, true
+	}
+	// This one would read the server's files.
+	if !strings.EqualFold(name, "load_file") {
 		exact, found := totals[strings.ToLower(name)]
 		return exact, found
 	}
@@ -82,10 +85,10 @@ func (d *database) GetTableInsensitive(_ *gms.Context, name string) (gms.Table, 
 	return t, err == nil, err
 }
 
-func (d *database) GetTableNames(*gms.Context) ([]string, error) {
+func (d *database) GetTableNames(ctx *gms.Context) ([]string, error) {
 	var names []string
 	for _, t := range d.plan.catalog.Tables {
-		if t.Database == d.stored.Name {
+		if t.Database == d.stored.Name && rightsOf(ctx).SeesTable(t.Database, t.Name) {
 			names = append(names, t.Name)
 		}
 	}
@@ -114,10 +117,10 @@ func (d *database) GetViewDefinition(_ *gms.Context, name string) (gms.ViewDefin
 
 const maxViews = 1000
 
-func (d *database) AllViews(*gms.Context) ([]gms.ViewDefinition, error) {
+func (d *database) AllViews(ctx *gms.Context) ([]gms.ViewDefinition, error) {
 	var views []gms.ViewDefinition
 	for _, key := range slices.Sorted(maps.Keys(d.plan.catalog.Views)) {
-		if view := d.plan.catalog.Views[key]; view.Database == d.stored.Name {
+		if view := d.plan.catalog.Views[key]; view.Database == d.stored.Name && rightsOf(ctx).SeesTable(view.Database, view.Name) {
 			views = append(views, describeView(view))
 		}
 	}

@@ -1,13 +1,13 @@
 package schema
 
 import (
-	"context"
 	"fmt"
 	"math"
 	"slices"
 	"strings"
 
 	"github.com/dolthub/vitess/go/sqltypes"
+	querypb "github.com/dolthub/vitess/go/vt/proto/query"
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/planner"
@@ -35,13 +35,16 @@ func Format(table *catalog.Table, nextAutomatic uint64) string {
 	return text.String()
 }
 
+var positiveBits = map[querypb.Type]int{
+	sqltypes.Int8: 7, sqltypes.Int16: 15, sqltypes.Int24: 23, sqltypes.Int32: 31, sqltypes.Int64: 63,
+	sqltypes.Uint8: 8, sqltypes.Uint16: 16, sqltypes.Uint24: 24, sqltypes.Uint32: 32, sqltypes.Uint64: 64,
+}
+
 // greatestAutomatic returns the greatest value that the AUTO_INCREMENT column can hold.
 func greatestAutomatic(table *catalog.Table) uint64 {
 	for _, column := range table.Columns {
 		if columnType, err := planner.ColumnType(column); err == nil && column.AutoIncrement {
-			clamped, _, _ := columnType.Convert(context.Background(), uint64(math.MaxUint64))
-			greatest, _ := codec.Uint64(clamped)
-			return greatest
+			return math.MaxUint64 >> (64 - positiveBits[columnType.Type()])
 		}
 	}
 	return 0

@@ -41,8 +41,6 @@ type indexRequest struct {
 	primary, unique bool
 	fields          []*sqlparser.IndexField
 	options         []*sqlparser.IndexOption
-	kind            catalog.IndexKind
-	implicit        bool
 }
 
 func (d *Draft) addColumnKey(definition *sqlparser.ColumnDefinition) error {
@@ -63,9 +61,9 @@ func (d *Draft) addColumnKey(definition *sqlparser.ColumnDefinition) error {
 		}
 	case unique, uniqueKey:
 	case spatialKey:
-		request.unique, request.kind = false, catalog.Spatial
+		return d.addSearched(catalog.Spatial, request)
 	case fullTextKey:
-		request.unique, request.kind = false, catalog.FullText
+		return d.addSearched(catalog.FullText, request)
 	}
 	return d.addIndex(request)
 }
@@ -77,9 +75,9 @@ func (d *Draft) addDeclaredIndex(index *sqlparser.IndexDefinition) error {
 	case info.Vector:
 		return errSpecialIndexes
 	case info.Spatial:
-		request.kind = catalog.Spatial
+		return d.addSearched(catalog.Spatial, request)
 	case info.Fulltext:
-		request.kind = catalog.FullText
+		return d.addSearched(catalog.FullText, request)
 	}
 	return d.addIndex(request)
 }
@@ -94,7 +92,7 @@ func (d *Draft) addSpecifiedIndex(name string, spec *sqlparser.IndexSpec) error 
 }
 
 func (d *Draft) addIndex(request indexRequest) error {
-	index := catalog.Index{Name: request.name, Unique: request.unique || request.primary, Kind: request.kind, Implicit: request.implicit}
+	index := catalog.Index{Name: request.name, Unique: request.unique || request.primary}
 	for _, field := range request.fields {
 		part, err := d.indexPart(field)
 		if err != nil {
@@ -211,6 +209,15 @@ func (d *Draft) validateIndex(index catalog.Index) error {
 	if bytes > maxKeyBytes {
 		return sqlerror.New(mysql.ERTooLongKey, "Specified key '%s' was too long; max key length is %d bytes", index.Name, maxKeyBytes)
 	}
+	return nil
+}
+
+func (d *Draft) addSearched(kind catalog.IndexKind, request indexRequest) error {
+	request.unique = false
+	if err := d.addIndex(request); err != nil {
+		return err
+	}
+	d.Indexes[len(d.Indexes)-1].Kind = kind
 	return nil
 }
 

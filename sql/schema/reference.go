@@ -39,7 +39,7 @@ func (d *Draft) addForeignKey(name string, definition *sqlparser.ForeignKeyDefin
 	case d.ForeignKeyNamed(key.Name) >= 0:
 		return DuplicateForeignKey(key.Name)
 	}
-	index := indexRequest{name: cmp.Or(name, definition.Index), implicit: true}
+	index := indexRequest{name: cmp.Or(name, definition.Index)}
 	for i, column := range definition.Source {
 		index.fields = append(index.fields, &sqlparser.IndexField{Column: column})
 		part, err := d.indexPart(index.fields[i])
@@ -112,6 +112,7 @@ func (d *Draft) settleImplicitIndexes() error {
 			if err := d.addIndex(wanted.request); err != nil {
 				return err
 			}
+			d.Indexes[len(d.Indexes)-1].Implicit = true
 		}
 	}
 	for at := len(d.Indexes) - 1; at > 0; at-- {
