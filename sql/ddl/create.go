@@ -104,7 +104,7 @@ func (c *change) place(draft *schema.Draft) error {
 	if _, err := planner.Compile(draft.Table); err != nil {
 		return err
 	}
-	placements, err := planner.Placements(draft.Table, c.Site.Sites())
+	placements, err := planner.NewPlacements(c.next, draft.Table, c.Site.Sites())
 	if err != nil {
 		return err
 	}
