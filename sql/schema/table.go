@@ -113,7 +113,7 @@ func Create(request Request) (*Draft, error) {
 	if err := d.addConstraints(spec.Constraints); err != nil {
 		return nil, err
 	}
-	if err := d.Partition(request.Partitioning); err != nil {
+	if err := d.partition(request.Partitioning); err != nil {
 		return nil, err
 	}
 	return d, d.validate()
@@ -194,8 +194,7 @@ func Collation(characterSet, collation, otherwise string) (string, error) {
 	return parsed.Name(), nil
 }
 
-// Partition gives the table a PARTITION BY clause, or none if that is nil.
-func (d *Draft) Partition(clause *catalog.Partitioning) error {
+func (d *Draft) partition(clause *catalog.Partitioning) error {
 	if d.Partitioning = clause; clause == nil || clause.Method != catalog.ByKey || len(clause.Columns) > 0 {
 		return nil
 	}
