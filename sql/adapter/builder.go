@@ -17,6 +17,9 @@ var one = expression.NewLiteral(int64(1), types.Int64)
 
 // Build returns no iterator for the nodes that it leaves to the library.
 func (b builder) Build(ctx *gms.Context, node gms.Node, row gms.Row) (gms.RowIter, error) {
+	if rows, err := b.metered(ctx, &sessionOf(ctx).meter, node, row); rows != nil || err != nil {
+		return rows, err
+	}
 	r := sessionOf(ctx).run
 	switch n := node.(type) {
 	case *plan.DescribeQuery:
@@ -136,6 +139,9 @@ func (t *tableRows) Next(ctx *gms.Context) (gms.Row, error) {
 		row, err := t.rows.Next(ctx)
 		if err != nil {
 			return nil, t.run.note(err)
+		}
+		if err := sessionOf(ctx).meter.count(row); err != nil {
+			return nil, err
 		}
 		if t.zone.session != nil {
 			row = t.zone.convert(t.table.definition, row, t.zone.shown)

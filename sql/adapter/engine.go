@@ -94,8 +94,9 @@ func (p storedParser) ParseWithOptions(
 type Session struct {
 	*gms.BaseSession
 	// plan is being compiled, or is running.
-	plan *Plan
-	run  *run
+	plan  *Plan
+	run   *run
+	meter rowMeter
 }
 
 func (s *Session) adapted() *Session { return s }
