@@ -17,27 +17,30 @@ const (
 
 // applier is the library's view of the state machine. The index of the last applied entry is written in one batch
 // with the entry's effects, so batches need no flush: what a crash takes from them, the log gives back.
-type applier struct {
-	group   *Group
-	applied uint64
-}
+type applier struct{ group *Group }
 
 var _ raft.BatchingFSM = (*applier)(nil)
 
-func newApplier(g *Group) *applier { return &applier{g, g.space.Counter(appliedCounter)} }
+func newApplier(g *Group) *applier {
+	g.applied.Store(g.space.Counter(appliedCounter))
+	return &applier{g}
+}
+
+// Applied returns the index of an entry whose effects, like those of all before it, can be read in the store.
+func (g *Group) Applied() uint64 { return g.applied.Load() }
 
 func (a *applier) Apply(entry *raft.Log) any { return a.ApplyBatch([]*raft.Log{entry})[0] }
 
 func (a *applier) ApplyBatch(entries []*raft.Log) []any {
 	results := make([]any, len(entries))
-	last := entries[len(entries)-1].Index
-	if last <= a.applied {
+	last, applied := entries[len(entries)-1].Index, a.group.Applied()
+	if last <= applied {
 		return results
 	}
 	batch := a.group.space.NewBatch()
 	proposals := make([]*message.Proposal, 0, len(entries))
 	for _, entry := range entries {
-		if entry.Index <= a.applied || entry.Type != raft.LogCommand {
+		if entry.Index <= applied || entry.Type != raft.LogCommand {
 			continue
 		}
 		proposal := new(message.Proposal)
@@ -48,9 +51,9 @@ func (a *applier) ApplyBatch(entries []*raft.Log) []any {
 			proposals = append(proposals, proposal)
 		}
 	}
-	a.applied = last
 	batch.SetCounter(appliedCounter, last)
 	batch.Commit()
+	a.group.applied.Store(last)
 
 	a.group.Machine.Changed()
 	if leadership := a.group.leadership.Load(); leadership != nil {
@@ -99,8 +102,8 @@ func (a *applier) Restore(io.ReadCloser) error {
 	if err := a.group.installSnapshot(); err != nil {
 		return err
 	}
-	a.applied = a.group.space.Counter(appliedCounter)
-	a.group.host.log.Info("installed snapshot", "participant", a.group.ID.String(), "index", a.applied)
+	a.group.applied.Store(a.group.space.Counter(appliedCounter))
+	a.group.host.log.Info("installed snapshot", "participant", a.group.ID.String(), "index", a.group.Applied())
 	a.group.Machine.Changed()
 	return nil
 }

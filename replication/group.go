@@ -23,8 +23,9 @@ const (
 	// electionTimeout is how long a follower misses its leader before it stands, at the least.
 	electionTimeout = 500 * time.Millisecond
 	// commitTimeout is how soon a follower of an idle group learns that the last entry has committed.
-	commitTimeout = 400 * time.Millisecond
-	cachedEntries = 256
+	commitTimeout    = 400 * time.Millisecond
+	cachedEntries    = 512
+	entriesPerAppend = 256
 	// pollPause paces the rare waits for which the library has no signal.
 	pollPause = 2 * time.Millisecond
 )
@@ -70,6 +71,7 @@ type Group struct {
 
 	leadership atomic.Pointer[Leadership]
 	proposals  atomic.Uint64
+	applied    atomic.Uint64
 	// inherited is a term whose predecessor has handed it to this member, and so left no lease to wait out.
 	inherited atomic.Uint64
 	// appending keeps the installation of a snapshot from coming between an append's look at mark and its turn.
@@ -135,7 +137,7 @@ func (g *Group) raftConfig() *raft.Config {
 	config.HeartbeatTimeout, config.ElectionTimeout = electionTimeout, electionTimeout
 	config.LeaderLeaseTimeout = electionTimeout
 	config.CommitTimeout = commitTimeout
-	config.BatchApplyCh, config.MaxAppendEntries = true, 128
+	config.BatchApplyCh, config.MaxAppendEntries = true, entriesPerAppend
 	// The state machine is on disk with its applied index, so a snapshot is only a mark, and costs nothing.
 	config.NoSnapshotRestoreOnStart = true
 	config.SnapshotInterval = time.Second

@@ -167,6 +167,17 @@ func (l *Leadership) Verify() error {
 	return message.Fail(message.Cause_NOT_LEADER, "site %d no longer leads %v", l.group.host.node.Self(), l.group.ID)
 }
 
+// Lease returns how long from now no other member will serve, at the least.
+func (l *Leadership) Lease() time.Duration {
+	if l.group.alone() {
+		return lease
+	}
+	return max(time.Duration(l.leaseEnd.Load())-time.Since(l.began), 0)
+}
+
+// Applied is Group.Applied.
+func (l *Leadership) Applied() uint64 { return l.group.Applied() }
+
 // accepted notes that a follower took a request of this term that was sent at the given time.
 func (l *Leadership) accepted(site id.Site, sent time.Time, caughtUp, stopping bool) {
 	at := sent.Sub(l.began)

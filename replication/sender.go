@@ -17,6 +17,7 @@ import (
 
 const (
 	retryPause = 10 * time.Millisecond
+	restPause  = 8 * time.Millisecond
 	// repeatPeriod is how often an idle leader repeats an append that says nothing new.
 	repeatPeriod = time.Second
 )
@@ -95,11 +96,23 @@ func (s *sender) AppendEntries(_ raft.ServerID, target raft.ServerAddress, args 
 	}
 	if reply.Success {
 		s.remember(to, request)
+		s.rest(request)
 	}
 	*response = raft.AppendEntriesResponse{
 		Term: reply.Term, LastLog: reply.LastIndex, Success: reply.Success, NoRetryBackoff: reply.RetryAtOnce,
 	}
 	return nil
+}
+
+// rest holds up a follower whose answer came after the entries had committed without it, while further ones wait. Its
+// next append then carries several times as many for one flush. If the faster follower stalls, commits are late by
+// no more than the pause, and the two change places.
+func (s *sender) rest(answered *message.AppendRequest) {
+	last, library := lastIndex(answered), s.group.raft
+	small := len(answered.Entries) > 0 && len(answered.Entries) < entriesPerAppend && answered.SizeVT() < partBytes
+	if small && library.CommitIndex() >= last && library.LastIndex() > last {
+		time.Sleep(restPause)
+	}
 }
 
 func isHeartbeat(request *message.AppendRequest) bool {

@@ -26,7 +26,7 @@ func (s *session) execute(ctx *gms.Context, st *statement, arguments []adapter.A
 		s.ClearWarnings()
 	}
 	if shows(st.Tree, "variables") {
-		if err := s.publishDeadlockPeriod(); err != nil {
+		if err := s.publishClusterVariables(); err != nil {
 			return err
 		}
 	}

@@ -43,8 +43,8 @@ func (s *session) assign(ctx *gms.Context, st *statement, assignment *sqlparser.
 		return sqlerror.Unsupported("SET PERSIST")
 	case sqlparser.SetScope_Global:
 		variable, _, known := gms.SystemVariables.GetGlobal(name)
-		switch {
-		case name == catalog.DeadlockPeriod:
+		switch _, clusterWide := catalog.Variables[name]; {
+		case clusterWide:
 			return s.setForCluster(ctx, st, variable, assignment.Expr, arguments)
 		case known && variable.IsGlobalOnly() && !variable.IsReadOnly() && !strings.HasPrefix(name, "validate_password."):
 			return sqlerror.Unsupported("setting the variable " + name)
@@ -90,8 +90,9 @@ func (s *session) setForCluster(ctx *gms.Context, st *statement, variable gms.Sy
 			return err
 		}
 		if value, _, err = variable.GetType().Convert(ctx, values[0]); err != nil {
+			bounds := catalog.Variables[variable.GetName()]
 			return sqlerror.New(mysql.ERWrongValueForVar, "Variable '%s' can't be set to the value of '%v': it takes %d to %d",
-				variable.GetName(), values[0], minDeadlockPeriod, maxDeadlockPeriod)
+				variable.GetName(), values[0], bounds.Least, bounds.Most)
 		}
 	}
 	return s.retry(ctx, &result{}, func() error { return s.changer().Set(ctx, variable.GetName(), value.(int64)) })

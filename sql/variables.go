@@ -36,8 +36,6 @@ const (
 	defaultIsolation   = "SERIALIZABLE"
 	defaultLockTimeout = 50
 	maxLockTimeout     = 1 << 30
-	minDeadlockPeriod  = 10
-	maxDeadlockPeriod  = 3_600_000
 )
 
 var defaultCommit = txn.CommitSettings{Protocol: "auto", Presume: "abort", Topology: "central", Termination: "e3pc"}
@@ -92,28 +90,26 @@ func (s *session) SetSessionVariable(ctx *gms.Context, name string, value any) e
 }
 
 func (s *session) GetSessionVariable(ctx *gms.Context, name string) (any, error) {
-	if strings.EqualFold(name, catalog.DeadlockPeriod) {
-		return s.deadlockPeriod(), nil
+	if _, clusterWide := catalog.Variables[strings.ToLower(name)]; clusterWide {
+		return s.site.Catalog().Setting(strings.ToLower(name)), nil
 	}
 	return s.BaseSession.GetSessionVariable(ctx, name)
 }
 
-// publishDeadlockPeriod copies the catalog's value to where SHOW GLOBAL VARIABLES looks, without asking a session.
-func (s *session) publishDeadlockPeriod() error {
-	return gms.SystemVariables.AssignValues(map[string]any{catalog.DeadlockPeriod: s.deadlockPeriod()})
+// publishClusterVariables copies the catalog's values to where SHOW GLOBAL VARIABLES looks, without asking a session.
+func (s *session) publishClusterVariables() error {
+	return gms.SystemVariables.AssignValues(s.withClusterVariables(map[string]any{}))
 }
 
 func (s *session) GetAllSessionVariables() map[string]any {
-	all := s.BaseSession.GetAllSessionVariables()
-	all[catalog.DeadlockPeriod] = s.deadlockPeriod()
-	return all
+	return s.withClusterVariables(s.BaseSession.GetAllSessionVariables())
 }
 
-func (s *session) deadlockPeriod() int64 {
-	if setting := s.site.Catalog().Settings[catalog.DeadlockPeriod]; setting != nil {
-		return setting.Value
+func (s *session) withClusterVariables(values map[string]any) map[string]any {
+	for name := range catalog.Variables {
+		values[name] = s.site.Catalog().Setting(name)
 	}
-	return catalog.DefaultDeadlockPeriod
+	return values
 }
 
 func declare(name string, valueType gms.Type, initial any) *gms.MysqlSystemVariable {
@@ -141,9 +137,11 @@ func declareVariables() error {
 		}
 		return nil
 	}
-	period := declare(catalog.DeadlockPeriod,
-		types.NewSystemIntType(catalog.DeadlockPeriod, minDeadlockPeriod, maxDeadlockPeriod, false), int64(catalog.DefaultDeadlockPeriod))
-	period.Scope = gms.GetMysqlScope(gms.SystemVariableScope_Global)
+	for name, variable := range catalog.Variables {
+		global := declare(name, types.NewSystemIntType(name, variable.Least, variable.Most, false), variable.Default)
+		global.Scope = gms.GetMysqlScope(gms.SystemVariableScope_Global)
+		gms.SystemVariables.AddSystemVariables([]gms.SystemVariable{global})
+	}
 	gms.SystemVariables.AddSystemVariables([]gms.SystemVariable{
 		choice(commitVariable, defaultCommit.Protocol, "2pc", "3pc", "raft"),
 		choice(presumeVariable, defaultCommit.Presume, "nothing", "commit"),
@@ -152,7 +150,7 @@ func declareVariables() error {
 		declare(traceVariable, types.NewSystemBoolType(traceVariable), int8(0)),
 		declare(planCacheVariable, types.NewSystemBoolType(planCacheVariable), int8(1)),
 		declare(lockTimeoutVariable, types.NewSystemIntType(lockTimeoutVariable, 1, maxLockTimeout, false), int64(defaultLockTimeout)),
-		termination, period,
+		termination,
 	})
 	collation := schema.DefaultCollation.Name()
 	for name, initial := range map[string]any{

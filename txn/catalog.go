@@ -70,10 +70,7 @@ func (s *Site) reloadCatalog() {
 }
 
 func (s *Site) deadlockPeriod() time.Duration {
-	if setting := s.Catalog().Settings[catalog.DeadlockPeriod]; setting != nil {
-		return time.Duration(max(setting.Value, 1)) * time.Millisecond
-	}
-	return catalog.DefaultDeadlockPeriod * time.Millisecond
+	return time.Duration(s.Catalog().Setting(catalog.DeadlockPeriod)) * time.Millisecond
 }
 
 // SyncCatalog returns once the site's copy of the catalog has every change that was acknowledged before the call.

@@ -27,9 +27,9 @@ func (tx *Tx) Commit(ctx context.Context) (err error) {
 		tx.end(isKind(err, OutcomeUnknown))
 	}()
 	tx.mu.Lock()
-	tx.committing, err = true, tx.failure
+	tx.committing = true
 	tx.mu.Unlock()
-	if err != nil {
+	if err = tx.settlePermits(ctx); err != nil {
 		return err
 	}
 	if tx.writes.len() == 0 {

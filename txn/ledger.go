@@ -154,6 +154,7 @@ func (s *Site) keepHouse() {
 		}
 		s.ledger.noteClock(s.clock.Now())
 		s.checkClock()
+		s.sweepPermits()
 		current := s.Catalog()
 		s.ledger.refuse(s.farewell(current))
 		if current != seen {

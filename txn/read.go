@@ -22,8 +22,8 @@ const (
 	Exclusive
 	// AsOfSnapshot takes no locks, and reads the transaction's snapshot.
 	AsOfSnapshot
-	// AtPresent is AsOfSnapshot, except that the read itself fixes the snapshot if there is none. That saves a
-	// round trip where the transaction reads from one participant only.
+	// AtPresent is AsOfSnapshot for a transaction that makes no other Get or Scan. The read itself fixes the
+	// snapshot if there is none, which saves a round trip.
 	AtPresent
 )
 
@@ -101,6 +101,13 @@ type pager struct {
 
 // next returns a page, which may hold tombstones, and the spans that it stands for.
 func (p *pager) next(ctx context.Context, limit int) (rows []*message.Row, covered []*message.Span, err error) {
+	if p.mayUsePermit() {
+		if page, served, err := p.readPermitted(ctx, limit); err != nil {
+			return nil, nil, err
+		} else if served {
+			return page.Rows, p.pass(page), nil
+		}
+	}
 	var replies []*message.ReadReply
 	err = p.tx.schedule(ctx, p.fragment, p.access, func(r route) (culprit id.Participant, err error) {
 		if p.access.locks() {

@@ -62,6 +62,7 @@ type Site struct {
 	catalog  catalogCache
 	ledger   ledger
 	sessions sessions
+	permits  permits
 	moves    moveBoard
 	// clockFault says why the site refuses to serve, while its clock is too far off.
 	clockFault atomic.Pointer[Error]
@@ -103,6 +104,8 @@ func Open(config Config) (*Site, error) {
 		WaitBegan: s.detector.WaitBegan, Crash: config.Crash, Admit: s.admit, Dropped: s.dropped,
 	})
 	s.sessions.open(s)
+	s.permits.byFragment = map[id.Fragment]*demand{}
+	transport.Recall.Handle(node, s.recallPermit)
 	s.moves.serve(s)
 	transport.Ledger.Handle(node, s.tellLedger)
 	transport.Status.Handle(node, s.tellStatus)

@@ -34,6 +34,11 @@ func (s *Site) tellStatus(_ context.Context, _ id.Site, request *message.StatusR
 	if request.Waits {
 		status.Waits = append(status.Waits, s.sessions.waits()...)
 	}
+	if request.Locks {
+		for _, tx := range s.ledger.all() {
+			status.Locks = append(status.Locks, tx.permittedLocks()...)
+		}
+	}
 	if request.Transactions {
 		for _, tx := range s.ledger.all() {
 			if transaction := tx.status(); transaction != nil {

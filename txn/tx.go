@@ -50,9 +50,10 @@ type Tx struct {
 	unlocked []write
 	written  atomic.Uint64
 	// catalog is set in a schema change.
-	catalog  *catalog.Catalog
-	snapshot snapshot
-	order    standing
+	catalog   *catalog.Catalog
+	snapshot  snapshot
+	order     standing
+	permitted permitted
 	// protocol is how the transaction commits, once that is chosen.
 	protocol metrics.Protocol
 
@@ -122,6 +123,7 @@ func (tx *Tx) end(inDoubt bool) {
 	ended, joined := tx.ended, len(tx.grants) > 0
 	tx.ended, tx.failure = true, errEnded
 	tx.mu.Unlock()
+	tx.dropPermitted(anyPermit)
 	switch {
 	case ended:
 	case joined:

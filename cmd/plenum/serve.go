@@ -5,12 +5,18 @@ import (
 	"errors"
 	"log/slog"
 	"os"
+	"runtime"
 
 	"github.com/plenumdb/plenum/server"
 )
 
+// ballastBytes is added to the heap by which Go paces its collections. A site's rows and caches are outside that heap,
+// which is so small that a busy site would collect ten times a second. The ballast is never touched, so it takes no memory.
+const ballastBytes = 64 << 20
+
 // serve runs a site until ctx ends or it is retired.
 func serve(ctx context.Context, options startOptions) error {
+	defer runtime.KeepAlive(make([]byte, ballastBytes))
 	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
 	site, err := server.Start(server.Config{
 		ID:             options.id,

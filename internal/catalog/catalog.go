@@ -49,17 +49,6 @@ type Group struct {
 	Sites []id.Site `json:"sites"`
 }
 
-// Setting is the value of a cluster-wide variable.
-type Setting struct {
-	Value int64 `json:"value"`
-}
-
-// DeadlockPeriod names the setting for the milliseconds between two searches for global deadlocks.
-const DeadlockPeriod = "plenum_deadlock_period_ms"
-
-// DefaultDeadlockPeriod holds until DeadlockPeriod is set.
-const DefaultDeadlockPeriod = 1000
-
 // TableKey is the key of a table in Catalog.Tables.
 func TableKey(database, table string) string {
 	return strings.ToLower(database) + "\x00" + strings.ToLower(table)

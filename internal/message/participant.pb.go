@@ -340,9 +340,11 @@ func (x *Claim) GetScheduling() Scheduling {
 }
 
 type LockRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Ticket        *Ticket                `protobuf:"bytes,1,opt,name=ticket,proto3" json:"ticket,omitempty"`
-	Claims        []*Claim               `protobuf:"bytes,2,rep,name=claims,proto3" json:"claims,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Ticket *Ticket                `protobuf:"bytes,1,opt,name=ticket,proto3" json:"ticket,omitempty"`
+	Claims []*Claim               `protobuf:"bytes,2,rep,name=claims,proto3" json:"claims,omitempty"`
+	// If not 0, the one claim has been read under this permit, and the request fails unless that has lasted.
+	Permit        uint64 `protobuf:"fixed64,3,opt,name=permit,proto3" json:"permit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -389,6 +391,13 @@ func (x *LockRequest) GetClaims() []*Claim {
 		return x.Claims
 	}
 	return nil
+}
+
+func (x *LockRequest) GetPermit() uint64 {
+	if x != nil {
+		return x.Permit
+	}
+	return 0
 }
 
 type LockReply struct {
@@ -1215,10 +1224,11 @@ const file_participant_proto_rawDesc = "" +
 	"\texclusive\x18\x04 \x01(\bR\texclusive\x122\n" +
 	"\n" +
 	"scheduling\x18\x05 \x01(\x0e2\x12.plenum.SchedulingR\n" +
-	"scheduling\"\\\n" +
+	"scheduling\"t\n" +
 	"\vLockRequest\x12&\n" +
 	"\x06ticket\x18\x01 \x01(\v2\x0e.plenum.TicketR\x06ticket\x12%\n" +
-	"\x06claims\x18\x02 \x03(\v2\r.plenum.ClaimR\x06claims\"?\n" +
+	"\x06claims\x18\x02 \x03(\v2\r.plenum.ClaimR\x06claims\x12\x16\n" +
+	"\x06permit\x18\x03 \x01(\x06R\x06permit\"?\n" +
 	"\tLockReply\x12\x14\n" +
 	"\x05grant\x18\x01 \x01(\x06R\x05grant\x12\x1c\n" +
 	"\ttimestamp\x18\x02 \x01(\x06R\ttimestamp\"\x8a\x02\n" +

@@ -63,7 +63,7 @@ func (p *Plan) amendBound(ctx *gms.Context) (err error) {
 			case *expression.InTuple:
 				collateList(ctx, e)
 			case *expression.SystemVar:
-				if strings.EqualFold(e.Name, catalog.DeadlockPeriod) {
+				if _, clusterWide := catalog.Variables[strings.ToLower(e.Name)]; clusterWide {
 					// The session reads it from its site's catalog, where the library's globals know of no sites.
 					e.Scope = gms.GetMysqlScope(gms.SystemVariableScope_Session)
 				}

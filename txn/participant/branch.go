@@ -25,6 +25,8 @@ type branch struct {
 
 	// checked holds the schema versions that are locked, and known to be current.
 	checked map[id.Fragment]uint64
+	// writesTo lists the fragments in which it has asked for an exclusive lock.
+	writesTo []id.Fragment
 	// ceiling is the greatest commit timestamp that the branch has allowed as a reader.
 	ceiling clock.Timestamp
 	// changes came with the request that has stagedStep.
@@ -113,6 +115,11 @@ func (t *tenure) acquire(ctx context.Context, b *branch, ticket *message.Ticket,
 		return t.admitUnread(ctx, b, ticket, claim)
 	}
 	t.noteLocksAmongTimestamps(b, claim)
+	if claim.Exclusive {
+		if err := t.admitWriter(ctx, b, id.Fragment(claim.Fragment)); err != nil {
+			return err
+		}
+	}
 	if err := t.lockSchema(ctx, b, ticket, claim); err != nil {
 		return err
 	}
@@ -164,6 +171,9 @@ func (t *tenure) waitFailure(err error) error {
 }
 
 func (t *tenure) lock(ctx context.Context, request *message.LockRequest) (*message.LockReply, error) {
+	if err := t.checkPermit(request); err != nil {
+		return nil, err
+	}
 	b, err := t.join(request.Ticket)
 	if err != nil {
 		return nil, err
@@ -172,6 +182,9 @@ func (t *tenure) lock(ctx context.Context, request *message.LockRequest) (*messa
 		if err := t.acquire(ctx, b, request.Ticket, claim); err != nil {
 			return nil, err
 		}
+	}
+	if err := t.checkPermit(request); err != nil {
+		return nil, err
 	}
 	return &message.LockReply{Grant: b.grant, Timestamp: t.timestampOf(b)}, t.log.Verify()
 }

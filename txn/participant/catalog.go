@@ -61,8 +61,7 @@ func (t *tenure) catalogVersion(ctx context.Context, _ *message.Nothing) (*messa
 	}
 	version := t.space.Counter(catalogCounter)
 	if t.announced.Swap(version) != version {
-		// Followers learn that an entry has committed from the next one, and the caller is about to wait for them.
-		t.work.Go(func() { _ = t.log.write(&message.Entry{Command: &message.Entry_Ceiling{}}, unforced) })
+		t.announce()
 	}
 	return &message.CatalogVersion{Version: version}, t.log.Verify()
 }

@@ -76,6 +76,7 @@ func NewHost(config Config) *Host {
 	transport.CatalogVersion.Handle(h.Node, addressed(h, toCatalog[*message.Nothing], (*tenure).catalogVersion))
 	transport.Commit.Handle(h.Node, h.receive)
 	transport.Unsettled.Handle(h.Node, addressed(h, (*message.TxnList).GetParticipant, (*tenure).unsettled))
+	transport.Permit.Handle(h.Node, h.answerPermit)
 	transport.CatchUp.Handle(h.Node, h.disk.tellMissed)
 	return h
 }

@@ -62,6 +62,11 @@ func (l groupLog) write(entry *message.Entry, _ bool) error { return l.Append(me
 
 func (groupLog) flush() {}
 
+// announce is for a follower that is about to be waited for. It learns that an entry has committed from the next one.
+func (t *tenure) announce() {
+	t.work.Go(func() { _ = t.log.write(&message.Entry{Command: &message.Entry_Ceiling{}}, unforced) })
+}
+
 const (
 	handoverCheck = 2 * clock.Beat
 	// drainTime is the longest that new transactions are held up for a handover, and drainRest the time between tries.

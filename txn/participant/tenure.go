@@ -44,8 +44,11 @@ type tenure struct {
 	lastGrant        uint64
 	branches         map[id.Txn]*branch
 	// bound holds the branches that have a timestamp.
-	bound map[*branch]struct{}
-	runs  map[id.Txn]*run
+	bound   map[*branch]struct{}
+	runs    map[id.Txn]*run
+	permits map[id.Fragment]*permits
+	// recalling says that no permits are issued.
+	recalling bool
 	// outcomes lists the transactions on the shelf of that name.
 	outcomes []id.Txn
 	// collecting is the horizon of the last collection that has begun.
@@ -58,6 +61,7 @@ func newTenure(p *participant, log log) *tenure {
 		participant: p, log: log, clock: p.host.Node.Clock(), locks: lock.NewTable(p.host.WaitBegan),
 		lastGrant: rand.Uint64() >> 1,
 		branches:  map[id.Txn]*branch{}, bound: map[*branch]struct{}{}, runs: map[id.Txn]*run{},
+		permits: map[id.Fragment]*permits{},
 	}
 	t.alive, t.end = context.WithCancel(log.Context())
 	ceiling := clock.Timestamp(p.space.Counter(ceilingCounter))
@@ -87,6 +91,7 @@ func (t *tenure) enter() bool {
 
 // drain turns new transactions away until the others have ended. If that takes too long it lets them in again.
 func (t *tenure) drain(limit time.Duration) (drained bool) {
+	defer t.suspendPermits()()
 	for deadline := time.Now().Add(limit); ; time.Sleep(time.Millisecond) {
 		t.mu.Lock()
 		drained = len(t.branches) == 0

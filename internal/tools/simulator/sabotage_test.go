@@ -23,6 +23,7 @@ type hunt struct {
 	engine  string
 	session []string
 	faults  []string
+	setup []string
 	// scheduler is empty for locking.
 	scheduler string
 }
@@ -33,6 +34,7 @@ func (h hunt) anomaly(t *testing.T) error {
 	for seed := range uint64(mostRuns) {
 		s := scenario{seed: seed, sites: 3, faultCount: 4, workload: workload.Config{
 			Name: history.Append, Database: "simulated", Engines: []string{h.engine}, Seed: seed, Think: 30 * time.Millisecond,
+			Setup: h.setup,
 		}}
 		if h.scheduler != "" {
 			s.schedule(h.scheduler)
@@ -70,6 +72,10 @@ var sabotages = map[string]sabotage{
 	"no flush of a Raft log": {
 		"storage/log.go", "batch.Commit(pebble.Sync)", "batch.Commit(pebble.NoSync)",
 		hunt{engine: raftEngine, faults: []string{"power loss everywhere"}},
+	},
+	"no recall of permits": {
+		"txn/participant/permit.go", "recalls := t.recallLocked(fragment, all)", "var recalls []chan struct{}",
+		hunt{engine: raftEngine, faults: []string{"slow link"}, setup: []string{workload.EagerPermits}},
 	},
 	"no range locks": {
 		"txn/participant/branch.go", "range claim.Spans {", "range claim.Spans { if !span.IsPoint() && !claim.Exclusive { continue }",

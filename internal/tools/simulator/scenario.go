@@ -53,6 +53,9 @@ func newScenario(seed uint64) scenario {
 	if random.IntN(4) == 0 {
 		config.Engines = append(config.Engines, pick(random, engines...))
 	}
+	if seed%5 != 0 {
+		config.Setup = []string{workload.EagerPermits}
+	}
 	for range 3 {
 		config.Sessions = append(config.Sessions, session(
 			pick(random, "auto", "2pc", "2pc", "3pc"), pick(random, "abort", "nothing", "commit"),

@@ -66,6 +66,8 @@ func (o Options) plan() (plan, error) {
 	foreign, defaultFaults := len(o.DSNs) > 0, "all"
 	if foreign {
 		config.Partitions, defaultFaults = cmp.Or(o.Partitions, 1), "none"
+	} else {
+		config.Setup = []string{workload.EagerPermits}
 	}
 	if err := o.planChoices(&config); err != nil {
 		return plan{}, err

@@ -6,6 +6,7 @@
 package workload
 
 import (
+	"slices"
 	"cmp"
 	"context"
 	"database/sql"
@@ -25,6 +26,9 @@ const (
 	retryPeriod = 50 * time.Millisecond
 )
 
+// EagerPermits has sites ask for permits so soon that they get them between the writes of a workload.
+const EagerPermits = "SET GLOBAL plenum_reads_per_permit = 2"
+
 // Config describes a workload. Only Name is required.
 type Config struct {
 	Name history.Workload
@@ -36,6 +40,8 @@ type Config struct {
 	Engines []string
 	// Partitions is the number of hash partitions of each table: by default one for each site. 1 means unpartitioned.
 	Partitions int
+	// Setup holds statements that run once, when the tables are ready.
+	Setup []string
 	// Sessions holds alternative lists of statements, such as SET plenum_commit = '2pc'. A client runs one list when
 	// it connects, and another now and then, so each list must set all that any other does.
 	Sessions [][]string
@@ -167,7 +173,7 @@ func (w *Workload) Create(ctx context.Context) error {
 			return err
 		}
 	}
-	for _, statement := range w.script.fill() {
+	for _, statement := range slices.Concat(w.script.fill(), w.config.Setup) {
 		if _, err := w.sites[0].ExecContext(ctx, statement); err != nil {
 			return fmt.Errorf("filling the tables: %w", err)
 		}
