@@ -216,8 +216,8 @@ func (d *Draft) dropColumn(name string) error {
 }
 
 func (d *Draft) dropConstraint(constraint *sqlparser.ConstraintDefinition) error {
-	if _, foreign := constraint.Details.(*sqlparser.ForeignKeyDefinition); foreign {
-		return errForeignKeys
+	if meant, err := d.dropForeignKey(constraint); meant {
+		return err
 	}
 	if at := d.checkNamed(constraint.Name); at >= 0 {
 		d.Checks = slices.Delete(d.Checks, at, at+1)
@@ -238,14 +238,12 @@ func (d *Draft) alterIndex(clause *sqlparser.DDL) error {
 	switch strings.ToLower(spec.Action) {
 	case sqlparser.CreateStr:
 		switch {
-		case kind != "" && kind != sqlparser.PrimaryStr && kind != sqlparser.UniqueStr:
-			return errSpecialIndexes
 		case spec.Predicate != nil:
 			return sqlerror.Unsupported("partial indexes")
 		case clause.IfNotExists && d.IndexNamed(name) > 0:
 			return nil
 		}
-		return d.addIndex(indexRequest{name, kind == sqlparser.PrimaryStr, kind == sqlparser.UniqueStr, spec.Fields, spec.Options})
+		return d.addSpecifiedIndex(name, spec)
 	case sqlparser.DropStr:
 		if clause.IfExists && d.IndexNamed(name) < 0 {
 			return nil

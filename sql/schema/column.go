@@ -38,12 +38,10 @@ func (d *Draft) defineColumn(definition *sqlparser.ColumnDefinition) (column cat
 		declared.Length = nil
 	}
 	declared.Unsigned = declared.Unsigned || declared.Zerofill
-	switch {
-	case declared.ForeignKeyDef != nil:
-		return column, errForeignKeys
-	case declared.SRID != nil:
-		return column, sqlerror.Unsupported("SRID on a column")
-	case declared.Charset == "" && declared.Collate == "":
+	if declared.SRID != nil {
+		column.SRID = string(declared.SRID.Val)
+	}
+	if declared.Charset == "" && declared.Collate == "" {
 		collation, err := gms.ParseCollation("", d.Collation, false)
 		if err != nil {
 			return column, err
