@@ -20,6 +20,7 @@ import (
 	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/transport"
+	"github.com/plenumdb/plenum/planner/move"
 	"github.com/plenumdb/plenum/replication"
 	"github.com/plenumdb/plenum/server/assembly"
 	"github.com/plenumdb/plenum/sql"
@@ -66,6 +67,8 @@ type Site struct {
 	sql      *sql.Server
 	instance *assembly.Instance
 	stopping atomic.Bool
+	// stopBalancing returns once the site moves no fragments any more.
+	stopBalancing func()
 
 	// closers undo Start, last first.
 	closers []func() error
@@ -112,6 +115,7 @@ func Start(config Config) (_ *Site, err error) {
 		return nil, err
 	}
 	s.serveHTTP(httpListener)
+	s.balance()
 	return s, nil
 }
 
@@ -147,6 +151,17 @@ func (s *Site) assemble(members map[id.Site]string, sqlAddress string, peers net
 	}
 	s.txn, s.closers = s.instance.Site, append(s.closers, s.instance.Close)
 	return nil
+}
+
+func (s *Site) balance() {
+	ctx, cancel := context.WithCancel(context.Background())
+	var balancer sync.WaitGroup
+	balancer.Go(func() { move.Balance(ctx, s.txn, s.config.Log) })
+	s.stopBalancing = func() {
+		cancel()
+		balancer.Wait()
+	}
+	s.onClose(s.stopBalancing)
 }
 
 func (s *Site) halt(err error) {
@@ -219,6 +234,7 @@ func (s *Site) Shutdown(ctx context.Context) error {
 		defer cancel()
 		s.sql.Drain(clients)
 		s.sql.Close()
+		s.stopBalancing()
 		if s.txn.Membership().Err() == nil {
 			others, cancel := context.WithTimeout(ctx, othersPatience)
 			defer cancel()

@@ -11,6 +11,7 @@ import (
 
 	"github.com/plenumdb/plenum/commit"
 	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/planner/move"
 	"github.com/plenumdb/plenum/sql/sqlerror"
 	"github.com/plenumdb/plenum/txn"
 )
@@ -83,7 +84,7 @@ func removeSite(ctx *gms.Context, site *txn.Site, arguments gms.Row) error {
 	if err != nil {
 		return err
 	}
-	removal := txn.Removal{Stopped: len(arguments) > 1}
+	removal := txn.Removal{Stopped: len(arguments) > 1, Obstacle: move.Obstacle}
 	if removal.Stopped && !strings.EqualFold(argumentText(arguments, 1), "stopped") {
 		return wrongArgument("remove_site", argumentText(arguments, 1), "'stopped'")
 	}
