@@ -24,7 +24,7 @@ type plenum struct {
 func newPlenum(name string, o options) (*plenum, error) {
 	binary, err := exec.LookPath(o.binary)
 	if err != nil {
-		return nil, fmt.Errorf("%w; build it with: go build -tags gms_pure_go ./cmd/plenum", err)
+		return nil, err
 	}
 	engine, commit, _ := strings.Cut(name, "/")
 	return &plenum{binary: binary, engine: engine, commit: cmp.Or(commit, "auto"), partitions: o.partitions}, nil
@@ -64,6 +64,13 @@ func (p *plenum) load(ctx context.Context, prepare func(engine string) error) er
 	return expect(ctx, p.sites.Site(1).SQL, fmt.Sprintf(
 		"SELECT COUNT(*) FROM plenum.fragments WHERE table_name = 'sbtest1' AND engine = '%s'", strings.ToUpper(p.engine)),
 		fmt.Sprint(p.partitions))
+}
+
+func (p *plenum) processes() (all []int) {
+	for _, site := range p.sites.Sites() {
+		all = append(all, site.ProcessID())
+	}
+	return all
 }
 
 func (p *plenum) stop() {

@@ -28,19 +28,19 @@ Latency (ms):
 }
 
 func TestMediansAndRatios(t *testing.T) {
-	r := results{}
+	var r results
 	for _, rate := range []float64{900, 100, 200} {
 		r.add("w", "first", result{rate: rate, latency: rate / 100, longest: rate})
 	}
 	for _, rate := range []float64{400, 200} {
-		r.add("w", "second", result{rate: rate, retries: 1})
+		r.add("w", "second", result{rate: rate, retries: 1, memory: int64(rate) << 20})
 	}
 	var text strings.Builder
-	if err := r.print(&text, []string{"w"}, []string{"first", "second"}); err != nil {
+	if err := r.print(&text); err != nil {
 		t.Fatal(err)
 	}
 	_, body, _ := strings.Cut(text.String(), "\n")
-	if want := "w first 200 100-900 2.0 900 0.0 1.00  w second 300 200-400 0.0 0 1.0 1.50"; !slices.Equal(strings.Fields(body), strings.Fields(want)) {
+	if want := "w first 200 100-900 2.00 900 0.0 0 1.00  w second 300 200-400 0.00 0 1.0 400 1.50"; !slices.Equal(strings.Fields(body), strings.Fields(want)) {
 		t.Errorf("got:\n%s\nwant: %s", &text, want)
 	}
 }

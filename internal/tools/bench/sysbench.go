@@ -38,10 +38,13 @@ func (s sysbench) command(ctx context.Context, addresses []string, arguments ...
 }
 
 func (s sysbench) prepare(ctx context.Context, engine string) error {
-	if _, err := s.command(ctx, s.addresses[:1], "--mysql-storage-engine="+engine, schemaScript, "prepare"); err != nil {
-		return err
-	}
-	// The scripts ask for the ids from 1 up. A system that left gaps would be measured on reads that find nothing.
+	_, err := s.command(ctx, s.addresses[:1], "--mysql-storage-engine="+engine, schemaScript, "prepare")
+	return err
+}
+
+// check finds gaps in the ids, which the scripts ask for from 1 up. A system that left some would be measured on reads
+// that find nothing.
+func (s sysbench) check(ctx context.Context) error {
 	for table := 1; table <= s.options.tables; table++ {
 		for _, address := range s.addresses {
 			query := fmt.Sprintf("SELECT COUNT(*) FROM %s.sbtest%d WHERE id BETWEEN 1 AND %d", database, table, s.options.rows)
@@ -53,18 +56,39 @@ func (s sysbench) prepare(ctx context.Context, engine string) error {
 	return nil
 }
 
-func (s sysbench) run(ctx context.Context, workload string, seconds int) (result, error) {
+func (s sysbench) run(ctx context.Context, workload string, threads, seconds int) (result, error) {
 	output, err := s.command(ctx, s.addresses,
-		fmt.Sprint("--threads=", s.options.threads), fmt.Sprint("--time=", seconds), "--percentile=95", workload, "run")
+		fmt.Sprint("--threads=", threads), fmt.Sprint("--time=", seconds), "--percentile=95", workload, "run")
 	if err != nil {
 		return result{}, err
 	}
 	return parseResult(output)
 }
 
-func (s sysbench) cleanUp(ctx context.Context) error {
-	_, err := s.command(ctx, s.addresses[:1], schemaScript, "cleanup")
-	return err
+// scan fetches every row through the last node, which for Plenum is not the leader.
+func (s sysbench) scan(ctx context.Context) error {
+	pool, err := cluster.Open(s.addresses[len(s.addresses)-1], database)
+	if err != nil {
+		return err
+	}
+	defer pool.Close()
+	for table := 1; table <= s.options.tables; table++ {
+		rows, err := pool.QueryContext(ctx, fmt.Sprint("SELECT * FROM sbtest", table))
+		if err != nil {
+			return err
+		}
+		count := 0
+		for rows.Next() {
+			count++
+		}
+		if err := rows.Err(); err != nil {
+			return err
+		}
+		if count != s.options.rows {
+			return fmt.Errorf("a scan has returned %d rows of %d", count, s.options.rows)
+		}
+	}
+	return nil
 }
 
 var figures = regexp.MustCompile(`(?s)transactions: +\d+ +\(([\d.]+) per sec.*ignored errors: +\d+ +\(([\d.]+) per sec` +

@@ -23,7 +23,7 @@ type hunt struct {
 	engine  string
 	session []string
 	faults  []string
-	setup []string
+	setup   []string
 	// scheduler is empty for locking.
 	scheduler string
 }

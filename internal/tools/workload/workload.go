@@ -6,13 +6,13 @@
 package workload
 
 import (
-	"slices"
 	"cmp"
 	"context"
 	"database/sql"
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
