@@ -94,6 +94,9 @@ func (s *session) describe(ctx *gms.Context, st *statement) (columns gms.Schema,
 	if _, show := st.Tree.(*sqlparser.Show); !show && !isQuery(st.Tree) {
 		return nil, nil
 	}
+	if err := s.authorize(ctx, st); err != nil {
+		return nil, err
+	}
 	if st.plan != nil && st.plan.CompiledUnder(s.site.Catalog()) && !st.DiscardsRows {
 		return st.plan.Columns, nil
 	}

@@ -70,12 +70,8 @@ func (s *session) kill(ctx *gms.Context, st *statement, kill *sqlparser.Kill, ar
 	if err != nil {
 		return unknown
 	}
-	home := id.Site(number % idsApart)
-	if number < idsApart {
-		home = s.site.ID()
-	}
-	reply, err := s.site.Kill(ctx, home, &message.KillRequest{
-		Connection: uint32(number), Close: kill.Connection, User: []byte(s.Client().User), AnyUser: true,
+	reply, err := s.site.Kill(ctx, id.Site(number%idsApart), &message.KillRequest{
+		Connection: uint32(number), Close: kill.Connection, User: []byte(s.Client().User), AnyUser: s.mayKillOthers(),
 	})
 	switch {
 	case err != nil && ctx.Err() == nil:
@@ -97,7 +93,11 @@ type processList struct {
 }
 
 func (l processList) Processes() (processes []gms.Process) {
-	for _, c := range l.session.site.Connections(l.session.server.life) {
+	s := l.session
+	for _, c := range s.site.Connections(s.server.life) {
+		if string(c.User) != s.Client().User && !s.seesOthers() {
+			continue
+		}
 		process := gms.Process{
 			Connection: c.Id, User: cmp.Or(string(c.User), "unauthenticated user"), Host: c.Host, Database: string(c.Database),
 			Command: gms.ProcessCommandSleep, Query: string(c.Statement), StartedAt: time.Now().Add(-time.Duration(c.AgeNanos)),

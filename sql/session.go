@@ -51,8 +51,6 @@ func newSession(server *Server, c *connection) *session {
 	s.templates = map[string]*statement{}
 	client := gms.Client{User: rootUser, Address: "localhost", Capabilities: c.wire.Capabilities}
 	s.BaseSession = gms.NewBaseSessionWithClientServer(server.listener.Addr().String(), client, c.wire.ConnectionID)
-	c.logIn(client.User)
-	server.site.ServeClients(clients{server})
 	// Some of information_schema shows only what the session has privileges for.
 	s.SetPrivilegeSet(mysql_db.NewPrivilegeSetWithAllPrivileges(), 1)
 	s.options = []gms.ContextOption{

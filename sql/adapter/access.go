@@ -1,6 +1,7 @@
 package adapter
 
 import (
+	"context"
 	"iter"
 	"slices"
 
@@ -27,6 +28,33 @@ const (
 	// OnlySnapshot is SharedSnapshot, also for reads FOR SHARE, which would not be serializable with the others.
 	OnlySnapshot
 )
+
+// A rowSource returns whole rows of a table, and then io.EOF.
+type rowSource interface {
+	Next(context.Context) (gms.Row, error)
+}
+
+// source opens a read that has been planned, under the protection that the statement and the transaction ask for.
+func (r *run) source(ctx *gms.Context, opened *read) (rowSource, error) {
+	clause, err := r.plan.clauseFor(opened)
+	if err != nil {
+		return nil, err
+	}
+	if clause.Waiting == syntax.SkipLocked {
+		return wholeRows{r.newSkipper(ctx, opened, clause), ctx}, nil
+	}
+	access := lockingAccess(clause.Locking)
+	if clause.Locking == syntax.NoLocking || r.View == OnlySnapshot {
+		if access, err = r.plainAccess(ctx, opened.table, opened.chosen); err != nil {
+			return nil, err
+		}
+	}
+	rows := opened.chosen.Open(r.Tx, access)
+	if clause.Waiting == syntax.NoWait && r.View != OnlySnapshot {
+		rows.NoWait()
+	}
+	return rows, nil
+}
 
 func lockingAccess(locking syntax.Locking) txn.Access {
 	if locking == syntax.ForUpdate {
