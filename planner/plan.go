@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"slices"
 
+	"github.com/dolthub/go-mysql-server/sql"
+
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/message"
 )
@@ -84,6 +86,27 @@ func (t *Table) Plan(query Query) *Plan {
 	best.Partitions = partitions
 	best.global = best.Index.global() && (best.Index != t.Keys[0] || best.Points && len(partitions) > 1)
 	return best
+}
+
+// PlanKey is Plan for the row that has the primary key of the given one, at a part of the cost. It returns nil if the
+// key alone does not lead to a partition.
+func (t *Table) PlanKey(row sql.Row) *Plan {
+	primary := t.Keys[0]
+	if slices.ContainsFunc(t.PartitionColumns(), func(column int) bool { return row[column] == nil }) || primary.global() {
+		return nil
+	}
+	partition, err := t.Locate(row)
+	if err != nil {
+		return nil
+	}
+	values, _, err := t.indexValues(primary, row)
+	if err != nil {
+		return nil
+	}
+	return &Plan{
+		Table: t, Index: primary, Partitions: []int{partition}, Matched: len(primary.Columns), Points: true, Ordered: true,
+		ranges: []keyRange{{start: values}},
+	}
 }
 
 // inOrder tells whether an index sorts the rows that meet the query's condition as the query wants.

@@ -108,18 +108,19 @@ func (r *Rows) unreadable(err error) error {
 }
 
 func (r *Rows) start(ctx context.Context) error {
+	if p := r.plan; p.OneRead() && p.Single() && len(p.ranges) == 1 && !r.impatient {
+		row := p.Table.rowAddress(p.Partitions[0], p.ranges[0].start)
+		found, err := r.tx.Get(ctx, row.fragment, [][]byte{row.key}, r.read)
+		if err == nil && found[0] != nil {
+			r.fetched = found
+		}
+		return err
+	}
 	sources := r.plan.sources()
 	if r.impatient {
 		if err := r.tryLock(ctx, sources); err != nil {
 			return err
 		}
-	}
-	if len(sources) == 1 && r.plan.direct() && r.plan.Single() {
-		found, err := r.tx.Get(ctx, sources[0].fragment, [][]byte{sources[0].spans[0].Start}, r.read)
-		if err == nil && found[0] != nil {
-			r.fetched = found
-		}
-		return err
 	}
 	cursors, err := r.scan(sources)
 	if err != nil {

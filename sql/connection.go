@@ -22,7 +22,8 @@ type connection struct {
 	busy latch.Latch
 	// counted holds if the server waits for the connection when it closes.
 	counted bool
-	// patience starts the watch for a client that hangs up during a statement.
+	// patience starts the watch for a client that hangs up during a statement. It is left to run out when a statement
+	// ends, which costs a busy connection far less than to stop and set it for each.
 	patience *time.Timer
 
 	// mutex guards the rest.
@@ -32,8 +33,9 @@ type connection struct {
 	user, statement, database string
 	since                     time.Time
 	// watchable holds while nobody else reads from the client. endWatch is not nil while the watch does.
-	watchable bool
-	endWatch  func()
+	// timing holds while patience runs.
+	watchable, timing bool
+	endWatch          func()
 }
 
 // watchAfter spares short statements the cost of a watch.
@@ -52,7 +54,10 @@ func (c *connection) begin(life context.Context, statement string) context.Conte
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	c.interrupt, c.statement, c.since, c.watchable = interrupt, statement, time.Now(), true
-	c.patience.Reset(watchAfter)
+	if !c.timing {
+		c.timing = true
+		c.patience.Reset(watchAfter)
+	}
 	return ctx
 }
 
@@ -72,6 +77,10 @@ func (c *connection) watch() {
 	defer close(ended)
 	c.mutex.Lock()
 	interrupt, wanted := c.interrupt, c.watchable && c.endWatch == nil
+	if c.timing = wanted && time.Since(c.since) < watchAfter; c.timing {
+		c.patience.Reset(watchAfter - time.Since(c.since))
+		wanted = false
+	}
 	if wanted {
 		c.endWatch = func() {
 			cancel()
@@ -88,7 +97,6 @@ func (c *connection) watch() {
 }
 
 func (c *connection) stopWatching() {
-	c.patience.Stop()
 	c.mutex.Lock()
 	end := c.endWatch
 	c.watchable, c.endWatch = false, nil

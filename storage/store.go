@@ -42,7 +42,7 @@ const (
 
 const (
 	blockCacheBytes = 256 << 20
-	memtableBytes   = 16 << 20
+	memtableBytes   = 32 << 20
 )
 
 // Options say where a store is and what it does when its disk fails.
@@ -85,6 +85,7 @@ func (s *Store) openPebble(mustExist bool) (err error) {
 		},
 	}
 	s.pebble.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
+	s.pebble.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionFastest })
 	s.pebble.EnsureDefaults()
 	s.cache.values = fastcache.New(cacheBytes)
 	s.db, err = pebble.Open(s.path(storeFolder), s.pebble)

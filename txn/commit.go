@@ -34,6 +34,9 @@ func (tx *Tx) Commit(ctx context.Context) (err error) {
 	}
 	if tx.writes.len() == 0 {
 		readers := tx.readers(nil)
+		if len(readers) == 0 {
+			return nil
+		}
 		if _, err = tx.confirm(ctx, readers, 0); err == nil {
 			tx.dismiss(readers...)
 		}

@@ -28,8 +28,8 @@ func (s *sorter) add(row []codec.Field) error {
 	s.fields = s.pick(s.fields, row)
 	if needed := s.offset + s.limit; s.limit != noLimit && !s.distinct && s.count() > 2*needed+spareRows {
 		var kept []codec.Field
-		for _, number := range s.sorted()[:needed] {
-			for _, field := range s.row(number) {
+		for _, each := range s.sorted()[:needed] {
+			for _, field := range s.row(each.number) {
 				kept = append(kept, field.Clone()) // A field holds on to the whole page that it was read in.
 			}
 		}
@@ -44,18 +44,32 @@ func (s *sorter) row(number int) []codec.Field {
 	return s.fields[number*len(s.columns):][:len(s.columns)]
 }
 
-func (s *sorter) sorted() []int {
-	numbers := make([]int, s.count())
-	for i := range numbers {
-		numbers[i] = i
+// A handle stands for a row while it is sorted, and settles most comparisons by itself.
+type handle struct {
+	abbreviation uint64
+	number       int
+}
+
+func (s *sorter) sorted() []handle {
+	handles, first := make([]handle, s.count()), s.order[0]
+	for i := range handles {
+		handles[i] = handle{s.columns[first].codec.Abbreviate(s.row(i)[first]), i}
+		if s.reverse {
+			handles[i].abbreviation = ^handles[i].abbreviation
+		}
 	}
-	slices.SortFunc(numbers, func(a, b int) int { return cmp.Or(s.compare(s.row(a), s.row(b)), a-b) })
-	return numbers
+	slices.SortFunc(handles, func(a, b handle) int {
+		if a.abbreviation != b.abbreviation {
+			return cmp.Compare(a.abbreviation, b.abbreviation)
+		}
+		return cmp.Or(s.compare(s.row(a.number), s.row(b.number)), a.number-b.number)
+	})
+	return handles
 }
 
 func (s *sorter) each(visit func([]codec.Field) error) error {
-	for _, number := range s.sorted() {
-		if err := visit(s.row(number)); errors.Is(err, errEnough) {
+	for _, each := range s.sorted() {
+		if err := visit(s.row(each.number)); errors.Is(err, errEnough) {
 			break
 		} else if err != nil {
 			return err

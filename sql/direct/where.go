@@ -16,6 +16,8 @@ import (
 type filter struct {
 	table *planner.Table
 	tests []test
+	// byKey holds if the tests are one equality for each column of the primary key, and nothing else.
+	byKey bool
 }
 
 // A test holds if the column compares in its way with any of the operands.
@@ -38,7 +40,14 @@ func (c *compiler) filter(where *sqlparser.Where) filter {
 	if where == nil {
 		return filter{table: c.table}
 	}
-	return filter{c.table, c.tests(where.Expr)}
+	f := filter{table: c.table, tests: c.tests(where.Expr)}
+	key := c.table.Keys[0].Columns
+	f.byKey = len(f.tests) == len(key) && all(key, func(position int) bool {
+		return slices.ContainsFunc(f.tests, func(t test) bool {
+			return t.column.position == position && t.comparison == planner.Equal && len(t.operands) == 1
+		})
+	})
+	return f
 }
 
 func (c *compiler) tests(condition sqlparser.Expr) []test {
@@ -78,11 +87,26 @@ func (f *filter) takes(arguments []Argument) bool {
 
 // plan completes a query with the filter's condition. It returns the values of all operands too, in order.
 func (f *filter) plan(query planner.Query, arguments []Argument) (_ *planner.Plan, sought []codec.Field) {
+	sought = make([]codec.Field, 0, len(f.tests))
+	for i := range f.tests {
+		for _, o := range f.tests[i].operands {
+			sought = append(sought, f.tests[i].column.codec.FieldOf(o.value(arguments)))
+		}
+	}
+	if f.byKey {
+		row := make(gms.Row, len(f.table.Codecs))
+		for i := range f.tests {
+			t := &f.tests[i]
+			row[t.column.position] = t.column.stored(t.operands[0].value(arguments))
+		}
+		if plan := f.table.PlanKey(row); plan != nil {
+			return plan, sought
+		}
+	}
 	for _, t := range f.tests {
 		alternatives := make([]planner.Condition, len(t.operands))
 		for i, o := range t.operands {
-			value := o.value(arguments)
-			alternatives[i], sought = f.table.Compare(t.column.position, t.comparison, value), append(sought, t.column.codec.FieldOf(value))
+			alternatives[i] = f.table.Compare(t.column.position, t.comparison, o.value(arguments))
 		}
 		if len(alternatives) > 1 {
 			alternatives[0] = planner.Or(alternatives...)
@@ -95,12 +119,13 @@ func (f *filter) plan(query planner.Query, arguments []Argument) (_ *planner.Pla
 func (f *filter) passes(row, sought []codec.Field) bool {
 	for i := range f.tests {
 		t := &f.tests[i]
-		field, count := row[t.column.position], len(t.operands)
-		matches := func(value codec.Field) bool { return t.comparison.Holds(t.column.codec.Compare(field, value)) }
-		if field.IsNull() || !slices.ContainsFunc(sought[:count], matches) {
+		field, holds := &row[t.column.position], false
+		for j := range t.operands {
+			holds = holds || !field.IsNull() && t.comparison.Holds(t.column.codec.Compare(*field, sought[j]))
+		}
+		if sought = sought[len(t.operands):]; !holds {
 			return false
 		}
-		sought = sought[count:]
 	}
 	return true
 }

@@ -111,6 +111,28 @@ func TestKeysSortAsTheirValues(t *testing.T) {
 	}
 }
 
+func TestFieldsCompareAsTheirValues(t *testing.T) {
+	random, all := rand.New(rand.NewPCG(3, 3)), samples()
+	for i, column := range columnsOf(all) {
+		if column.Kind != Signed && column.Kind != Unsigned && column.Kind != Text {
+			continue
+		}
+		encoder := NewRow([]*Column{column})
+		field := func(value any) Field {
+			fields := make([]Field, 1)
+			_ = must(0, encoder.Split(must(encoder.Append(nil, sql.Row{value})), fields))
+			return fields[0]
+		}
+		for range 2000 {
+			a, b := all[i].value(random), all[i].value(random)
+			want, short := all[i].compare(t, a, b), cmp.Compare(column.Abbreviate(field(a)), column.Abbreviate(field(b)))
+			if got := column.Compare(field(a), field(b)); got != want || short != 0 && short != want {
+				t.Fatalf("%s: %#v and %#v compare as %d, their fields as %d, abbreviated as %d", column.Type, a, b, want, got, short)
+			}
+		}
+	}
+}
+
 func TestKeysDecodeToEqualValues(t *testing.T) {
 	random, all := rand.New(rand.NewPCG(2, 2)), samples()
 	for i, column := range columnsOf(all) {

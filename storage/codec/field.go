@@ -3,6 +3,7 @@ package codec
 import (
 	"bytes"
 	"cmp"
+	"math"
 	"unicode/utf8"
 )
 
@@ -67,6 +68,26 @@ func (c *Column) Compare(a, b Field) int {
 		left, right = left[firstLength:], right[secondLength:]
 	}
 	return cmp.Compare(len(left), len(right))
+}
+
+// Abbreviate returns a number for a field that Compare takes, such that of two fields the one with the lesser number
+// is less. Equal numbers say nothing.
+func (c *Column) Abbreviate(f Field) uint64 {
+	switch {
+	case f.IsNull() || c.Kind == Unsigned:
+		return f.number
+	case c.Kind == Signed:
+		return uint64(f.Int64()) ^ signBit
+	}
+	var short uint64
+	for text, shift := f.body, 48; len(text) > 0 && shift >= 0; shift -= 16 {
+		weight, length := c.weigh(text)
+		if short |= uint64(min(weight, math.MaxUint16)) << shift; weight >= math.MaxUint16 {
+			break
+		}
+		text = text[length:]
+	}
+	return short
 }
 
 // weigh returns the weight of the first character of a text, and its length.
