@@ -12,7 +12,8 @@ import (
 
 // MayBeDirect tells whether a statement has a form that can run without the library.
 func MayBeDirect(statement *syntax.Statement) bool {
-	return statement.Tree != nil && statement.Selections == nil && simple(statement)
+	plainLocks := all(statement.LockingClauses, func(clause syntax.LockingClause) bool { return clause.Waiting == syntax.Wait && clause.Of == nil })
+	return statement.Tree != nil && statement.Selections == nil && plainLocks && simple(statement)
 }
 
 // compileDirect adds the way round the library to a reusable plan that package direct covers.

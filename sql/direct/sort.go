@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/plenumdb/plenum/sql/memory"
 	"github.com/plenumdb/plenum/storage/codec"
 )
 
@@ -13,10 +14,13 @@ type sorter struct {
 	*selection
 	// fields holds the rows one after another.
 	fields []codec.Field
+	meter  memory.Meter
 }
 
 const (
 	firstRows = 128
+	// fieldBytes is about what a field takes beyond its text.
+	fieldBytes = 48
 	// spareRows is how many rows beyond twice its limit a sorter gathers before it drops those that cannot be sent.
 	spareRows = 1024
 )
@@ -24,6 +28,13 @@ const (
 func (s *sorter) add(row []codec.Field) error {
 	if s.fields == nil {
 		s.fields = make([]codec.Field, 0, firstRows*len(s.columns))
+	}
+	size := 0
+	for _, field := range row {
+		size += fieldBytes + len(field.Bytes())
+	}
+	if err := s.meter.Grow(size); err != nil {
+		return err
 	}
 	s.fields = s.pick(s.fields, row)
 	if needed := s.offset + s.limit; s.limit != noLimit && !s.distinct && s.count() > 2*needed+spareRows {

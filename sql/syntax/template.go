@@ -34,13 +34,16 @@ func NewTemplate(text string, ansiQuotes bool) (_ Template, ok bool) {
 	if !inserts && !t.token.is("SELECT") && !t.token.is("UPDATE") && !t.token.is("DELETE") {
 		return Template{}, false
 	}
+	if strings.Contains(text, "/*!") {
+		return Template{}, false
+	}
 	t.text = make([]byte, 0, min(len(text), longestTemplate))
 	for previous := (token{}); !t.done() && !t.token.is(";"); previous = t.advance() {
 		if inserts && previous.is("VALUES") {
 			ok := t.rows() && t.atEnd()
 			return Template{string(t.text), t.values}, ok && len(t.text) <= longestTemplate
 		}
-		if t.token.kind == ignored || t.token.is("?") || t.token.start-t.copied+len(t.text) > longestTemplate {
+		if t.token.is("?") || t.token.start-t.copied+len(t.text) > longestTemplate {
 			return Template{}, false
 		}
 		// A value follows one of these, and a number elsewhere may mean something else, as in ORDER BY 1.
