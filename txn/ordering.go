@@ -115,9 +115,9 @@ func (tx *Tx) schedule(ctx context.Context, fragment *catalog.Fragment, access A
 func (tx *Tx) chooseTimestamp(ctx context.Context, fragment *catalog.Fragment, access Access, operate func(route) (id.Participant, error)) error {
 	o := &tx.order
 	o.since.CompareAndSwap(0, uint64(tx.site.clock.Now()))
-	tx.mu.Lock()
 	// To start over is to release everything, so there must be nothing else to lose.
-	provisional := len(tx.grants) == 0
+	provisional := len(tx.readers(nil)) == 0
+	tx.mu.Lock()
 	o.provisional = provisional
 	tx.mu.Unlock()
 
@@ -131,6 +131,10 @@ func (tx *Tx) chooseTimestamp(ctx context.Context, fragment *catalog.Fragment, a
 			tx.startOver(culprit)
 		}
 	})
+	if provisional && (isKind(err, LockTimeout) || isKind(err, SchemaChanged)) {
+		// The transaction goes on, and not every copy has had its say.
+		tx.startOver()
+	}
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
 	o.provisional = false
@@ -138,16 +142,16 @@ func (tx *Tx) chooseTimestamp(ctx context.Context, fragment *catalog.Fragment, a
 	return err
 }
 
-// startOver gives up the timestamp. The refusal has brought the clock of the copy that made it, so the next one lies
+// startOver gives up the timestamp. A refusal has brought the clock of the copy that made it, so the next one lies
 // after all that had been acknowledged there.
-func (tx *Tx) startOver(refuser id.Participant) {
+func (tx *Tx) startOver(refusers ...id.Participant) {
 	tx.release(false)
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
 	for participant := range tx.grants {
 		tx.grants[participant] = 0
 	}
-	tx.order.timestamp, tx.order.heard = 0, append(tx.order.heard, refuser)
+	tx.order.timestamp, tx.order.heard = 0, append(tx.order.heard, refusers...)
 }
 
 // stamp completes a ticket. The transaction's mutex must be held.
