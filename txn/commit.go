@@ -22,7 +22,11 @@ const slowestWrite = 2 << 20
 // Commit ends the transaction. If it returns nil the transaction has committed, and with an Error of the kind
 // OutcomeUnknown it may have. With any other error it has not, and never will.
 func (tx *Tx) Commit(ctx context.Context) (err error) {
+	applyTemporary := tx.setTemporaryAside()
 	defer func() {
+		if err == nil {
+			applyTemporary()
+		}
 		tx.countCommit(err)
 		tx.end(isKind(err, OutcomeUnknown))
 	}()

@@ -101,6 +101,9 @@ type pager struct {
 
 // next returns a page, which may hold tombstones, and the spans that it stands for.
 func (p *pager) next(ctx context.Context, limit int) (rows []*message.Row, covered []*message.Span, err error) {
+	if p.fragment.Temporary {
+		return p.nextTemporary()
+	}
 	if p.mayUsePermit() {
 		if page, served, err := p.readPermitted(ctx, limit); err != nil {
 			return nil, nil, err

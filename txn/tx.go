@@ -49,6 +49,8 @@ type Tx struct {
 	// unlocked holds the writes whose keys were not locked exclusively when they were made.
 	unlocked []write
 	written  atomic.Uint64
+	// scratch is set once the transaction may meet temporary fragments.
+	scratch *Scratch
 	// catalog is set in a schema change.
 	catalog   *catalog.Catalog
 	snapshot  snapshot

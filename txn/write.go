@@ -25,6 +25,9 @@ func (tx *Tx) Delete(fragment *catalog.Fragment, key []byte) error {
 }
 
 func (tx *Tx) write(fragment *catalog.Fragment, row *message.Row) error {
+	if fragment.Temporary {
+		return tx.writeTemporary(fragment, row)
+	}
 	if err := tx.options.Commit.admits(fragment); err != nil {
 		return err
 	}
@@ -101,6 +104,9 @@ func (tx *Tx) claim(fragment *catalog.Fragment, spans []*message.Span, access Ac
 
 // lock locks spans without reading them. With no spans it locks the fragment's schema.
 func (tx *Tx) lock(ctx context.Context, fragment *catalog.Fragment, spans []*message.Span, access Access) error {
+	if fragment.Temporary {
+		return nil
+	}
 	run := tx.schedule
 	if len(spans) == 0 {
 		if err := tx.admitSchemaLock(fragment, access); err != nil {

@@ -64,6 +64,8 @@ type Fragment struct {
 	// Origin is set for a fragment that a move has filled. It is the Label of the fragment whose rows it took over,
 	// or else its own ID.
 	Origin id.Fragment `json:"origin,omitempty"`
+	// Temporary marks a fragment that one session keeps in memory. It has no placement, and is in no catalog.
+	Temporary bool `json:"-"`
 	Placement
 }
 
