@@ -41,6 +41,9 @@ func (b builder) Build(ctx *gms.Context, node gms.Node, row gms.Row) (gms.RowIte
 	if r.pending == nil {
 		r.pending = match(node)
 	}
+	if rows, err := r.skipInOrder(ctx, node); rows != nil || err != nil {
+		return rows, err
+	}
 	pending := r.pending
 	switch {
 	case pending == nil:
@@ -78,12 +81,9 @@ func (r *run) openRead(ctx *gms.Context, opened *read, row gms.Row) (gms.RowIter
 	if opened.chosen == nil {
 		opened.choose(ctx, joined)
 	}
-	access, err := r.access(ctx, opened.table, opened.chosen)
-	if err != nil {
-		return nil, err
-	}
-	rows.rows = opened.chosen.Open(r.Tx, access)
-	return rows, nil
+	var err error
+	rows.rows, err = r.source(ctx, opened)
+	return rows, err
 }
 
 // A joinKey is a value that a join looks for in the column at a position.
@@ -125,7 +125,7 @@ func lookUp(ctx *gms.Context, d *definition, indexed *plan.IndexedTableAccess, o
 type tableRows struct {
 	run   *run
 	table *table
-	rows  *planner.Rows
+	rows  rowSource
 	zone  zone
 	// keys are checked here because a plan may return too much, and a join that looks rows up has no filter left.
 	keys []joinKey

@@ -79,7 +79,7 @@ func simple(statement *syntax.Statement) bool {
 	switch s := statement.Tree.(type) {
 	case *sqlparser.Select:
 		plain := s.With == nil && s.Into == nil && s.Having == nil && s.Window == nil && s.GroupBy == nil && !s.QueryOpts.SQLCalcFoundRows
-		return plain && simpleOutput(s.SelectExprs) && simpleRows(s.From, s.Where, s.OrderBy, s.Limit)
+		return plain && plainLocking(statement) && simpleOutput(s.SelectExprs) && simpleRows(s.From, s.Where, s.OrderBy, s.Limit)
 	case *sqlparser.Update:
 		return s.With == nil && s.Returning == nil && simpleAssignments(s.Exprs) && simpleRows(s.TableExprs, s.Where, s.OrderBy, s.Limit)
 	case *sqlparser.Delete:
