@@ -13,6 +13,7 @@ import (
 
 	"github.com/plenumdb/plenum/internal/trust"
 	"github.com/plenumdb/plenum/sql"
+	"github.com/plenumdb/plenum/sql/account"
 )
 
 // Security is what protects a site. Without a RootPassword and a ClusterSecret it stays on loopback.
@@ -25,6 +26,8 @@ type Security struct {
 	// CertificateFile and KeyFile hold, as PEM, what the site shows to clients. Without them a site that has a
 	// ClusterSecret issues its own certificate, and one that has none offers no TLS.
 	CertificateFile, KeyFile string
+	// ClientAuthorityFile holds, as PEM, those who vouch for the clients of accounts with REQUIRE X509, ISSUER or SUBJECT.
+	ClientAuthorityFile string
 	// RequireTLS refuses SQL clients that do not encrypt.
 	RequireTLS bool
 }
@@ -51,6 +54,8 @@ func newGuard(security Security, addresses ...string) (_ *guard, err error) {
 	switch {
 	case g.ResetRootPassword && g.RootPassword == "":
 		err = errors.New("--reset-root-password needs the new password: " + howToSetPassword)
+	case len(g.RootPassword) > account.LongestPassword:
+		err = fmt.Errorf("the root password is longer than %d bytes", account.LongestPassword)
 	case (g.CertificateFile == "") != (g.KeyFile == ""):
 		err = errors.New("--tls-cert and --tls-key go together")
 	case g.CertificateFile != "":
@@ -59,8 +64,13 @@ func newGuard(security Security, addresses ...string) (_ *guard, err error) {
 		}
 	case g.cluster != nil:
 		g.clients, err = g.cluster.ForClients(hostsOf(addresses))
-	case g.RequireTLS:
-		err = errors.New("--require-tls needs --tls-cert and --tls-key, or a cluster secret: " + howToSetSecret)
+	case g.RequireTLS || g.ClientAuthorityFile != "":
+		err = errors.New("--require-tls and --tls-client-ca need --tls-cert and --tls-key, or a cluster secret: " + howToSetSecret)
+	}
+	if err == nil && g.ClientAuthorityFile != "" {
+		if err = trust.AcceptClientsOf(g.clients, g.ClientAuthorityFile); err != nil {
+			err = fmt.Errorf("--tls-client-ca: %w", err)
+		}
 	}
 	return g, err
 }

@@ -37,12 +37,10 @@ type loader struct {
 	firstID int64
 }
 
-func backquote(name string) string { return "`" + strings.ReplaceAll(name, "`", "``") + "`" }
-
-func backquoteAll(names []string) string {
+func quoteNames(names []string) string {
 	quoted := make([]string, len(names))
 	for i, name := range names {
-		quoted[i] = backquote(name)
+		quoted[i] = syntax.QuoteName(name)
 	}
 	return strings.Join(quoted, ", ")
 }
@@ -53,7 +51,7 @@ func (s *session) planLoad(ctx *gms.Context, st *statement, command *syntax.Load
 	if database == "" {
 		return nil, sqlerror.New(mysql.ERNoDb, "No database selected")
 	}
-	table := backquote(database) + "." + backquote(command.Table.Name)
+	table := syntax.QuoteName(database) + "." + syntax.QuoteName(command.Table.Name)
 	everything, _, err := syntax.Parse("SELECT * FROM "+table, s.settings.parser)
 	if err != nil {
 		return nil, err
@@ -76,15 +74,19 @@ func (s *session) planLoad(ctx *gms.Context, st *statement, command *syntax.Load
 		l.head = "INSERT IGNORE INTO " + table
 	}
 	if command.Partitions != nil {
-		l.head += " PARTITION (" + backquoteAll(command.Partitions) + ")"
+		l.head += " PARTITION (" + quoteNames(command.Partitions) + ")"
 	}
-	l.head += " (" + backquoteAll(names) + ") VALUES "
+	l.head += " (" + quoteNames(names) + ") VALUES "
 	// The plan of an INSERT of more rows would not be used again.
 	l.batchRows = max(1, min(100, batchBytes/len(l.row)))
 	one, err := l.statement(1)
-	if err == nil {
-		_, err = s.describe(ctx, one)
+	if err != nil {
+		return nil, err
 	}
+	if err := s.authorize(ctx, one); err != nil {
+		return nil, err
+	}
+	_, err = s.describe(ctx, one)
 	return l, err
 }
 
@@ -179,6 +181,38 @@ func (l *loader) argument(record delimited.Record, position int, converted bool)
 		return refuse(sqlerror.InvalidCharacters, fmt.Sprintf("is not UTF-8 (%.40q); give the file's CHARACTER SET, such as latin1", field.Text))
 	case field.RawZero && !asItStands:
 		return refuse(sqlerror.InvalidCharacters, "has a zero byte; give the file's CHARACTER SET, such as utf16le or binary")
+	case column != nil:
+		if form := formOf(column.Type); form != nil && !form.pattern.MatchString(field.Text) {
+			return refuse(form.code, fmt.Sprintf("(%.40q) is not %s, as column '%s' needs; write NULL as \\N, or load it into a variable and convert it with SET",
+				field.Text, form.name, column.Name))
+		}
 	}
 	return adapter.Argument{Value: field.Text, Type: l.session.settings.textType}, nil
+}
+
+// A form is how a value has to be written. An INSERT would also take some that can be read in two ways, such as 1.234
+// for a whole number and 01/02/03 for a date.
+type form struct {
+	name    string
+	code    int
+	pattern *regexp.Regexp
+}
+
+var (
+	wholeForm  = &form{"a whole number", mysql.ERTruncatedWrongValueForField, regexp.MustCompile(`^ *[+-]?\d+(\.0{1,2})? *$`)}
+	numberForm = &form{"a number", mysql.ERTruncatedWrongValueForField, regexp.MustCompile(`^ *[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})? *$`)}
+	dateForm   = &form{"a date that starts with its year", mysql.ERTruncatedWrongValue, regexp.MustCompile(
+		`^ *(\d{4}[-/.]\d\d?[-/.]\d\d?([ T]\d\d?:\d\d?(:\d\d?(\.\d+)?)?(Z|[+-]\d\d:\d\d)?)?|\d{8}(\d{6})?) *$`)}
+)
+
+func formOf(columnType gms.Type) *form {
+	switch {
+	case types.IsInteger(columnType):
+		return wholeForm
+	case types.IsDecimal(columnType) || types.IsFloat(columnType):
+		return numberForm
+	case types.IsTime(columnType):
+		return dateForm
+	}
+	return nil
 }

@@ -56,6 +56,7 @@ func (o *securityOptions) declare(flags *pflag.FlagSet) {
 		"use mutual TLS with the sites that share the secret in `FILE`, or in "+clusterSecret.variable)
 	flags.StringVar(&o.CertificateFile, "tls-cert", "", "show clients the certificate in `FILE` (default: one issued from the cluster secret)")
 	flags.StringVar(&o.KeyFile, "tls-key", "", "the key of that certificate is in `FILE`")
+	flags.StringVar(&o.ClientAuthorityFile, "tls-client-ca", "", "accept the certificates of clients from the authorities in `FILE`")
 	flags.BoolVar(&o.RequireTLS, "require-tls", false, "refuse SQL clients that do not use TLS")
 }
 

@@ -18,6 +18,7 @@ import (
 	"fmt"
 	"math/big"
 	"net"
+	"os"
 	"time"
 )
 
@@ -76,6 +77,16 @@ func FromFiles(certificateFile, keyFile string) (*tls.Config, error) {
 		return nil, err
 	}
 	return serving(certificate), nil
+}
+
+// AcceptClientsOf makes a server verify the certificates that clients show, against the authorities in a file.
+func AcceptClientsOf(server *tls.Config, authoritiesFile string) error {
+	authorities, err := os.ReadFile(authoritiesFile)
+	server.ClientAuth, server.ClientCAs = tls.VerifyClientCertIfGiven, x509.NewCertPool()
+	if err == nil && !server.ClientCAs.AppendCertsFromPEM(authorities) {
+		return fmt.Errorf("%s holds no certificate in PEM", authoritiesFile)
+	}
+	return err
 }
 
 func serving(certificate tls.Certificate) *tls.Config {

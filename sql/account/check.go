@@ -28,14 +28,14 @@ type Checker struct {
 	common []string
 	// through are the privileges beyond SELECT that every table needs, because it may be changed through a query.
 	through Privileges
-	// entered holds the stored statements that have been checked, or are being.
+	// entered holds the views that have been checked, or are being.
 	entered map[entry]bool
 }
 
 type entry struct {
-	database, text string
-	account        uint64
-	through        Privileges
+	view    *catalog.View
+	account uint64
+	through Privileges
 }
 
 // Check returns the error for the first privilege that is missing.
@@ -258,30 +258,27 @@ func (c Checker) table(database, name string, wanted Privileges) error {
 	return nil
 }
 
-// enter returns a checker for a stored statement, and the statement unless it has been checked already.
-func (c Checker) enter(database, text, mode string, rights *Rights, through Privileges) (Checker, sqlparser.Statement, error) {
-	key := entry{database, text, rights.Account.Serial, through}
+func (c Checker) view(view *catalog.View, through Privileges) (err error) {
+	inner := Checker{Catalog: c.Catalog, Rights: c.Rights, Database: view.Database, through: through, entered: c.entered}
+	if !view.Invoker {
+		if inner.Rights, err = In(c.Catalog).Definer(view.Definer); err != nil {
+			return err
+		}
+	}
+	key := entry{view, inner.Rights.Account.Serial, through}
 	if c.entered[key] {
-		return c, nil, nil
+		return nil
 	}
 	c.entered[key] = true
-	parsed, _, err := syntax.Parse(text, gms.NewSqlModeFromString(mode).ParserOptions())
-	if err != nil {
-		return c, nil, err
-	}
-	return Checker{Catalog: c.Catalog, Rights: rights, Database: database, through: through, entered: c.entered}, parsed.Tree, nil
-}
-
-func (c Checker) view(view *catalog.View, through Privileges) error {
-	rights, err := In(c.Catalog).Definer("")
+	// This is the text that the library reads.
+	parsed, _, err := syntax.Parse(view.Statement, gms.NewSqlModeFromString(view.SQLMode).ParserOptions())
 	if err != nil {
 		return err
 	}
-	inner, query, err := c.enter(view.Database, view.Query, view.SQLMode, rights, through)
-	if err == nil && inner.walk(query) != nil {
+	if creation, ok := parsed.Tree.(*sqlparser.DDL); !ok || creation.ViewSpec == nil || inner.walk(creation.ViewSpec.ViewExpr) != nil {
 		return sqlerror.New(sqlerror.InvalidView, "The definer or invoker of the view '%s.%s' lacks the rights to use its tables", view.Database, view.Name)
 	}
-	return err
+	return nil
 }
 
 func (c Checker) assignment(assignment *sqlparser.SetVarExpr) error {
@@ -303,5 +300,15 @@ func (c Checker) call(call *sqlparser.Call) error {
 	if strings.EqualFold(cmp.Or(scope.Database, c.Database), systemDatabase) {
 		return c.global(Super)
 	}
-	return c.need(scope, Execute)
+	return c.procedure(scope, Execute)
+}
+
+// procedure demands a privilege on a procedure. Its definer has them all for as long as it could create it again.
+func (c Checker) procedure(scope catalog.Scope, wanted Privileges) error {
+	database := catalog.Scope{Database: cmp.Or(scope.Database, c.Database)}
+	if stored := c.Catalog.Routines[catalog.TableKey(database.Database, scope.Name)]; stored != nil &&
+		syntax.ReadDefiner(stored.Definer) == c.Rights.Account.AccountName && c.Rights.on(database)&CreateRoutine != 0 {
+		return nil
+	}
+	return c.need(scope, wanted)
 }

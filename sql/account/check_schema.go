@@ -37,7 +37,7 @@ func (c Checker) definition(change *sqlparser.DDL) (err error) {
 		database := catalog.Scope{Database: change.ProcedureSpec.ProcName.Qualifier.String()}
 		return cmp.Or(c.need(database, CreateRoutine), c.definer(change.ProcedureSpec.Definer))
 	case change.ProcedureSpec != nil:
-		return c.need(procedureScope(change.ProcedureSpec.ProcName), AlterRoutine)
+		return c.procedure(procedureScope(change.ProcedureSpec.ProcName), AlterRoutine)
 	case change.EventSpec != nil:
 		return c.global(Super)
 	case creates:
@@ -194,7 +194,7 @@ func (c Checker) showIn(kind string, scope catalog.Scope) error {
 		if scope.Procedure = true; c.Rights.Has(Select) || c.Rights.HasDynamic(showRoutine) {
 			return nil
 		}
-		return c.need(scope, AlterRoutine)
+		return c.procedure(scope, AlterRoutine)
 	}
 	return c.global(Super)
 }

@@ -21,8 +21,8 @@ const (
 )
 
 const (
-	// longestPassword bounds the work of caching_sha2_password's hash, which grows with the square of the length.
-	longestPassword = 256
+	// LongestPassword bounds the work of caching_sha2_password's hash, which grows with the square of the length.
+	LongestPassword = 256
 	// thousandsOfRounds and saltAt are as in MySQL's hashes, which start with $A$005$.
 	thousandsOfRounds, saltAt, saltLength, sha2HashLength = 5, 7, 20, 70
 )
@@ -37,8 +37,8 @@ func hashNatively(password string) []byte {
 func fromPassword(plugin, password string) (c catalog.Credential, err error) {
 	switch c.Plugin = plugin; {
 	case password == "":
-	case len(password) > longestPassword:
-		err = sqlerror.New(sqlerror.InvalidPassword, "A password may have at most %d bytes", longestPassword)
+	case len(password) > LongestPassword:
+		err = sqlerror.New(sqlerror.InvalidPassword, "A password may have at most %d bytes", LongestPassword)
 	case plugin == Native:
 		c.Hash = hashNatively(password)
 	default:
@@ -71,7 +71,7 @@ type Proof func(catalog.Credential) bool
 // Password is the proof of a client that has sent the password itself.
 func Password(password string) Proof {
 	return func(c catalog.Credential) bool {
-		if len(c.Hash) == 0 || password == "" || len(password) > longestPassword {
+		if len(c.Hash) == 0 || password == "" || len(password) > LongestPassword {
 			return len(c.Hash) == 0 && password == ""
 		}
 		hash := hashNatively(password)

@@ -36,8 +36,6 @@ func (d Directory) Show(reader *Rights, show *syntax.AccountShow) (heading strin
 	return fmt.Sprintf("Grants for %s@%s", shown.User, shown.Host), d.formatGrants(shown), nil
 }
 
-func quoteName(name string) string { return "`" + strings.ReplaceAll(name, "`", "``") + "`" }
-
 func quoteText(text string) string {
 	var quoted strings.Builder
 	sqltypes.NewVarChar(text).EncodeSQL(&quoted)
@@ -47,11 +45,11 @@ func quoteText(text string) string {
 func formatScope(scope catalog.Scope) string {
 	switch {
 	case scope.Procedure:
-		return "PROCEDURE " + quoteName(scope.Database) + "." + quoteName(scope.Name)
+		return "PROCEDURE " + syntax.QuoteName(scope.Database) + "." + syntax.QuoteName(scope.Name)
 	case scope.Name != "":
-		return quoteName(scope.Database) + "." + quoteName(scope.Name)
+		return syntax.QuoteName(scope.Database) + "." + syntax.QuoteName(scope.Name)
 	case scope.Database != "":
-		return quoteName(scope.Database) + ".*"
+		return syntax.QuoteName(scope.Database) + ".*"
 	}
 	return "*.*"
 }

@@ -5,12 +5,15 @@ import (
 	"cmp"
 	"encoding/binary"
 	"fmt"
+	"maps"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/expression/function"
+	"github.com/dolthub/go-mysql-server/sql/types"
 
 	"github.com/plenumdb/plenum/sql/memory"
 	"github.com/plenumdb/plenum/sql/sqlerror"
@@ -22,7 +25,7 @@ import (
 // longestValue is max_allowed_packet.
 const longestValue = 64 << 20
 
-// deepestValue bounds the nesting of a geometry, and the steps of a JSON path.
+// deepestValue bounds the nesting of a geometry or a JSON value, and the steps of a JSON path.
 const deepestValue = 1000
 
 // A forecast returns at most how long a function's result is for some arguments. Those not yet known are nil.
@@ -66,7 +69,7 @@ func counted(position int) forecast {
 	return func(a []any) (float64, error) { return countOf(a[min(position, len(a)-1)]), nil }
 }
 
-var errDeepValue = sqlerror.New(sqlerror.StackOverrun, "A geometry or a JSON path is too deep: the limit is %d levels", deepestValue)
+var errDeepValue = sqlerror.New(sqlerror.StackOverrun, "A geometry, a JSON value or a JSON path is too deep: the limit is %d levels", deepestValue)
 
 // nested refuses text in which parentheses and brackets go too deep.
 func nested(arguments []any) (float64, error) {
@@ -93,6 +96,17 @@ func collections(arguments []any) (float64, error) {
 		return 0, errDeepValue
 	}
 	return float64(len(raw)), nil
+}
+
+func deeperThan(levels int, value any) bool {
+	deeper := func(element any) bool { return levels == 0 || deeperThan(levels-1, element) }
+	switch v := value.(type) {
+	case []any:
+		return slices.ContainsFunc(v, deeper)
+	case map[string]any:
+		return slices.ContainsFunc(slices.Collect(maps.Values(v)), deeper)
+	}
+	return false
 }
 
 // withPaths forecasts a JSON function whose paths are at every stride-th position after the document.
@@ -190,6 +204,9 @@ func (c *watchedCall) note(position int, value any) error {
 		clear(c.seen)
 	}
 	c.values[position], c.seen[position] = value, true
+	if document, ok := value.(types.JSONDocument); ok && deeperThan(deepestValue, document.Val) {
+		return errDeepValue
+	}
 	const fewArguments = 8
 	if len(c.values) > fewArguments && position < len(c.values)-1 && sizeOf(value) < deepestValue {
 		return nil

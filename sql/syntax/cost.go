@@ -1,5 +1,11 @@
 package syntax
 
+import (
+	"slices"
+
+	"github.com/plenumdb/plenum/sql/sqlerror"
+)
+
 // What a statement takes in memory, from its text to its plan and rows.
 const bytesPerByte, bytesPerToken = 5, 300
 
@@ -15,4 +21,40 @@ func Cost(text string) int {
 		tokens++
 	}
 	return r.taken*bytesPerByte + tokens*bytesPerToken
+}
+
+// maxListedTables bounds the tables and common table expressions that commas join. Each is one level of the plan.
+const maxListedTables = 5000
+
+var (
+	beforeTables = []string{"FROM", "JOIN", "UPDATE", "USING", "WITH"}
+	afterTables  = []string{"SELECT", "VALUES", "VALUE", "SET", "WHERE", "GROUP", "HAVING", "ORDER", "WINDOW"}
+)
+
+// checkTableLists refuses the depth that commas add, which elsewhere only separate the elements of a list.
+func checkTableLists(r reader) error {
+	if len(r.lexer.text) < 2*maxListedTables {
+		return nil
+	}
+	// listing tells, for the statement and for each open parenthesis, whether its commas join tables.
+	listing, tables := []bool{false}, 0
+	for previous := (token{}); !r.done() && tables <= maxListedTables; previous = r.advance() {
+		switch top := &listing[len(listing)-1]; {
+		case r.token.is("("):
+			listing = append(listing, *top && (previous.is(",") || previous.is("(") || slices.ContainsFunc(beforeTables, previous.is)))
+		case r.token.is(")") && len(listing) > 1:
+			listing = listing[:len(listing)-1]
+		case r.token.is(",") && *top:
+			tables++
+		case r.token.kind != word || previous.is("FOR") || previous.is("."):
+		case *top:
+			*top = !slices.ContainsFunc(afterTables, r.token.is)
+		default:
+			*top = slices.ContainsFunc(beforeTables, r.token.is)
+		}
+	}
+	if tables > maxListedTables {
+		return sqlerror.New(sqlerror.StackOverrun, "The statement is too deep: it lists more than %d tables", maxListedTables)
+	}
+	return nil
 }

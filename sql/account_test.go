@@ -1,0 +1,319 @@
+package sql
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"log/slog"
+	"net"
+	"strings"
+	"testing"
+
+	driver "github.com/go-sql-driver/mysql"
+
+	"github.com/plenumdb/plenum/internal/tools/testsite"
+	"github.com/plenumdb/plenum/internal/trust"
+	"github.com/plenumdb/plenum/txn"
+)
+
+const (
+	badLogin       = "error 1045 (28000)"
+	databaseDenied = "error 1044"
+	tableDenied    = "error 1142"
+	globalDenied   = "error 1227"
+)
+
+// connectAs takes user:password.
+func (c *cluster) connectAs(site int, user, path string) client {
+	return client{c.t, must(c.open(site, user, path).Conn(c.t.Context()))}
+}
+
+// wantLogin takes nothing for one that succeeds.
+func (c *cluster) wantLogin(site int, user, path, want string) {
+	c.t.Helper()
+	pool, got := c.open(site, user, path), ""
+	defer func() { _ = pool.Close() }()
+	if err := pool.PingContext(c.t.Context()); err != nil {
+		got = describeError(err)
+	}
+	if !strings.HasPrefix(got, want) || want == "" && got != "" {
+		c.t.Fatalf("login as %s at site %d: got %q, want %q", user, site, got, want)
+	}
+}
+
+// wantError compares the start of the answer, so that the SQLSTATE may be left out.
+func (c client) wantError(want string, statements ...string) {
+	c.t.Helper()
+	for _, text := range statements {
+		if got := c.answer(text); !strings.HasPrefix(got, want) {
+			c.t.Errorf("%s\n got: %s\nwant: %s", text, got, want)
+		}
+	}
+}
+
+// message returns the text of a statement's error.
+func (c client) message(text string) string {
+	_, err := c.ExecContext(c.t.Context(), text)
+	return fmt.Sprint(err)
+}
+
+func TestAccountsHoldAtEverySiteAtOnce(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 3)
+	root := c.connect(1)
+	root.exec(createPairs, insertPairs, "CREATE USER app IDENTIFIED BY 'first'", "GRANT SELECT ON d.t TO app")
+	const byKey = "SELECT id FROM t WHERE id = ?"
+	app := c.connectAs(2, "app:first", "d")
+	for range 3 {
+		app.want(byKey, "1", 1)
+		app.want("SELECT id FROM t WHERE id = 1", "1")
+		root.exec("REVOKE SELECT ON d.t FROM app")
+		if got := app.answer(byKey, 1); !strings.HasPrefix(got, tableDenied) {
+			t.Fatalf("a cached plan gave %s", got)
+		}
+		app.wantError(tableDenied, "SELECT id FROM t WHERE id = 1")
+		root.exec("CREATE ROLE reader", "GRANT SELECT ON d.* TO reader", "GRANT reader TO app")
+		app.want(byKey, "1", 1)
+		root.exec("DROP ROLE reader")
+		app.wantError(tableDenied, "SELECT * FROM t")
+		root.exec("GRANT SELECT ON d.t TO app")
+	}
+	app.want("SELECT CURRENT_USER()", "app@%")
+	app.exec("SET PASSWORD = 'second'")
+	c.wantLogin(3, "app:first", "d", badLogin)
+	c.wantLogin(3, "app:second", "d", "")
+	c.wantLogin(3, "app:second", "other", databaseDenied)
+	root.exec("ALTER USER app ACCOUNT LOCK")
+	c.wantLogin(2, "app:second", "", "error 3118")
+	root.exec("RENAME USER app TO shop@'127.0.0.0/255.0.0.0'", "ALTER USER shop@'127.0.0.0/255.0.0.0' ACCOUNT UNLOCK")
+	c.wantLogin(2, "shop:second", "d", "")
+	// A new account of the same name is not the one that the session has logged in as.
+	root.exec("DROP USER shop@'127.0.0.0/255.0.0.0'", "CREATE USER shop@'127.0.0.0/255.0.0.0'", "GRANT ALL ON *.* TO shop@'127.0.0.0/255.0.0.0'")
+	app.wantError(badLogin, "SELECT * FROM t", "SELECT 1")
+}
+
+func TestASiteThatIsCutOffHonoursNothingOld(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 3)
+	root := c.connect(1)
+	root.exec(`CREATE TABLE far (id INT PRIMARY KEY) ENGINE=ROWA ENGINE_ATTRIBUTE='{"sites":[3]}'`, "INSERT INTO far VALUES (1)",
+		"CREATE USER app IDENTIFIED BY 'old'", "GRANT SELECT ON d.far TO app")
+	app := c.connectAs(3, "app:old", "d")
+	app.want("SELECT id FROM far", "1")
+	root.exec("CALL plenum.cut(1, 3)", "CALL plenum.cut(2, 3)")
+	root.await("SELECT state FROM plenum.sites WHERE id = 3", "down")
+	root.exec("REVOKE SELECT ON d.far FROM app")
+	reading := app.start(t.Context(), "SELECT id FROM far")
+	c.wantLogin(3, "app:old", "", "error 1297")
+	if got := <-reading; !strings.HasPrefix(got, "error 1297") {
+		t.Errorf("the site that is cut off answered %s", got)
+	}
+	// The table itself is within reach, and root can still look into the site.
+	c.connect(3).want("SELECT id FROM far", "1")
+	root.wantError("error 1297", "ALTER USER root@localhost IDENTIFIED BY 'new'")
+	c.wantLogin(1, "root", "", "")
+	root.exec("CALL plenum.heal()")
+	app.await("SELECT id FROM far", "error 1142 (42000)")
+}
+
+func TestEveryKindOfStatementIsChecked(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 1)
+	root := c.connect(1)
+	root.exec("CREATE TABLE mine (id INT PRIMARY KEY, v INT)", "CREATE TABLE vault (id INT PRIMARY KEY, pin INT)", "CREATE TABLE blind (v INT)",
+		"INSERT INTO mine VALUES (1, 1)", "INSERT INTO vault VALUES (1, 4711)", "CREATE VIEW ids AS SELECT id FROM vault",
+		"CREATE DATABASE far", "CREATE TABLE far.vault (pin INT)", "CREATE DATABASE own_1", "CREATE DATABASE ownx1",
+		"CREATE USER u", "GRANT ALL ON d.mine TO u", "GRANT SELECT ON d.ids TO u", "GRANT INSERT, UPDATE, DELETE ON d.blind TO u",
+		"GRANT ALL ON `own\\_%`.* TO u WITH GRANT OPTION")
+	u := c.connectAs(1, "u", "d?multiStatements=true")
+	const peek = "(SELECT MAX(pin) FROM vault)"
+	u.wantError(tableDenied,
+		"SELECT * FROM vault", "SELECT * FROM VAULT", "TABLE vault", "SELECT * FROM far.vault", "SELECT * FROM absent", "SELECT * FROM mysql.user",
+		"SELECT "+peek, "SELECT * FROM mine ORDER BY "+peek, "SELECT 1 UNION SELECT 2 ORDER BY "+peek, "SELECT v FROM mine GROUP BY v HAVING v < "+peek,
+		"SELECT SUM(v) OVER (PARTITION BY "+peek+") FROM mine", "SELECT SUM(v) OVER w FROM mine WINDOW w AS (ORDER BY "+peek+")",
+		"SELECT * FROM JSON_TABLE("+peek+", '$' COLUMNS (a INT PATH '$')) j", "SELECT * FROM (VALUES ROW("+peek+")) r", "SELECT CASE WHEN 1 THEN "+peek+" END",
+		"WITH vault AS (SELECT * FROM vault) SELECT * FROM vault", "WITH x AS (SELECT * FROM vault) SELECT 1 UNION SELECT pin FROM x",
+		"SELECT * FROM (WITH vault AS (SELECT 1) SELECT 1) a, vault", "SELECT * FROM mine, LATERAL (SELECT pin FROM vault) l",
+		"SET @a = "+peek, "DO "+peek, "EXPLAIN SELECT * FROM vault", "PREPARE p FROM 'SELECT * FROM vault'",
+		"INSERT INTO vault VALUES (2, 2)", "INSERT INTO mine SELECT * FROM vault", "INSERT INTO mine VALUES (2, "+peek+")",
+		"INSERT INTO mine VALUES (1, 1) ON DUPLICATE KEY UPDATE v = "+peek, "UPDATE mine SET v = "+peek, "DELETE FROM mine WHERE v < "+peek,
+		"UPDATE mine JOIN vault USING (id) SET v = pin", "UPDATE mine JOIN ids USING (id) SET ids.id = 5", "DELETE ids FROM mine JOIN ids USING (id)",
+		"UPDATE (SELECT * FROM ids) x SET x.id = 5", "WITH x AS (SELECT * FROM ids) DELETE FROM x", "DELETE Vault FROM mine AS Vault",
+		"UPDATE blind SET v = v + 1", "DELETE FROM blind WHERE v = 1", "INSERT INTO blind VALUES (1) RETURNING v",
+		"CREATE TABLE new (a INT)", "CREATE TABLE own_1.c LIKE vault", "CREATE TABLE own_1.c AS SELECT * FROM d.vault", "CREATE TABLE ownx1.c (a INT)",
+		"CREATE TABLE own_1.c (a INT, FOREIGN KEY (a) REFERENCES d.vault (id))", "ALTER TABLE mine ADD FOREIGN KEY (v) REFERENCES vault (id)",
+		"CREATE VIEW own_1.c AS SELECT * FROM d.vault", "ALTER VIEW ids AS SELECT 1", "DROP VIEW ids", "DROP TABLE mine, vault", "TRUNCATE vault",
+		"ALTER TABLE vault ADD a INT", "ALTER TABLE vault ENGINE=ROWA", "CREATE INDEX i ON vault (pin)", "RENAME TABLE vault TO own_1.c", "ALTER TABLE mine RENAME TO far.c",
+		"CREATE TRIGGER g BEFORE INSERT ON vault FOR EACH ROW SET @a = NEW.pin", "ANALYZE TABLE vault", "LOAD DATA LOCAL INFILE 'f' INTO TABLE vault",
+		"SHOW CREATE TABLE vault", "DESCRIBE vault", "SHOW INDEX FROM vault", "SHOW COLUMNS FROM vault FROM far", "SHOW CREATE VIEW ids",
+		"SHOW CREATE TABLE ids", "SHOW GRANTS FOR root@localhost", "SHOW CREATE USER root@localhost", "GRANT SELECT ON d.mine TO u")
+	u.wantError(databaseDenied, "USE far", "USE absent", "SHOW TABLES FROM far", "SHOW TABLE STATUS FROM far", "SHOW CREATE DATABASE far", "CREATE DATABASE new",
+		"DROP DATABASE d", "ALTER DATABASE d COLLATE utf8mb4_bin", "LOCK TABLES mine READ", "CREATE PROCEDURE p() SELECT 1", "CREATE TEMPORARY TABLE x (a INT)",
+		"GRANT SELECT ON `own%`.* TO u", "GRANT SELECT ON `own_1`.* TO u")
+	u.wantError(globalDenied, "SET GLOBAL plenum_deadlock_period_ms = 500", "SET @@GLOBAL.sql_mode = ''", "SET GLOBAL TRANSACTION READ ONLY", "CALL plenum.heal()",
+		"CREATE USER x", "DROP USER root@localhost", "ALTER USER root@localhost IDENTIFIED BY 'x'", "SET PASSWORD FOR root@localhost = 'x'", "RENAME USER u TO x",
+		"ALTER USER u REQUIRE NONE", "GRANT ALL ON *.* TO u", "GRANT root@localhost TO u", "FLUSH PRIVILEGES", "CREATE DEFINER=root@localhost VIEW own_1.c AS SELECT 1")
+	u.wantError("error 1370", "CALL p()")
+
+	u.want("SELECT * FROM ids", "1")
+	u.exec("UPDATE blind SET v = 1", "DELETE FROM blind", "UPDATE mine JOIN ids USING (id) SET mine.v = 2", "WITH x AS (SELECT * FROM mine) SELECT * FROM x",
+		"CREATE TABLE own_1.c LIKE mine", "GRANT SELECT ON `own\\_1`.* TO u", "SELECT 1 FROM dual", "SELECT * FROM plenum.sites", "SET sql_mode = ''")
+	u.want("SHOW DATABASES", "d\ninformation_schema\nown_1\nplenum")
+	u.want("SHOW TABLES", "blind\nids\nmine")
+	for _, listing := range []string{"information_schema.tables", "information_schema.columns", "information_schema.partitions",
+		"information_schema.statistics", "information_schema.key_column_usage", "plenum.fragments"} {
+		const count = "SELECT COUNT(*) > 0 FROM %s WHERE table_name = '%s'"
+		u.want(fmt.Sprintf(count, listing, "vault"), "0")
+		u.want(fmt.Sprintf(count, listing, "mine"), "1")
+	}
+
+	// A view has the rights that its definer has now, or those of its reader.
+	root.exec("CREATE SQL SECURITY INVOKER VIEW own_1.pins AS SELECT pin FROM d.vault", "GRANT SELECT ON d.vault TO u")
+	u.exec("CREATE VIEW own_1.kept AS SELECT pin FROM d.vault")
+	u.want("SELECT * FROM own_1.kept JOIN own_1.pins USING (pin)", "4711")
+	root.exec("REVOKE SELECT ON d.vault FROM u")
+	u.wantError("error 1356", "SELECT * FROM own_1.kept", "SELECT * FROM own_1.pins")
+
+	// Managing accounts is no way to become an administrator.
+	root.exec("GRANT CREATE USER ON *.* TO u")
+	u.wantError(globalDenied, "ALTER USER root@localhost IDENTIFIED BY 'x'", "DROP USER root@localhost", "CREATE USER x DEFAULT ROLE root@localhost")
+	root.wantError("error 1288", "UPDATE mysql.user SET Select_priv = 'Y'", "DELETE FROM mysql.user")
+	root.wantError("error 1235", "SELECT LOAD_FILE('f')", "SELECT 1 INTO OUTFILE 'f'", "SELECT 1 INTO DUMPFILE 'f'", "LOAD DATA INFILE 'f' INTO TABLE mine")
+	root.wantError("error 1396", "DROP USER u, root@localhost")
+	root.want("SELECT user FROM mysql.user", "root\nu")
+}
+
+func TestShownAccountsCanBeMadeAgain(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 1)
+	root := c.connect(1)
+	root.exec("CREATE ROLE staff", "CREATE USER 'o''x'@'127.0.%' IDENTIFIED BY 'it''s\\n'", "GRANT staff TO `o'x`@`127.0.%` WITH ADMIN OPTION",
+		"GRANT PROCESS, CONNECTION_ADMIN ON *.* TO `o'x`@`127.0.%`", "GRANT ALL ON d.* TO `o'x`@`127.0.%`",
+		"GRANT UPDATE, SELECT ON t TO `o'x`@`127.0.%` WITH GRANT OPTION", "GRANT EXECUTE ON PROCEDURE d.p TO `o'x`@`127.0.%`")
+	const name = "`o'x`@`127.0.%`"
+	grants := strings.ReplaceAll(strings.Join([]string{
+		"GRANT PROCESS ON *.* TO ~", "GRANT CONNECTION_ADMIN ON *.* TO ~", "GRANT ALL PRIVILEGES ON `d`.* TO ~",
+		"GRANT SELECT, UPDATE ON `d`.`t` TO ~ WITH GRANT OPTION", "GRANT EXECUTE ON PROCEDURE `d`.`p` TO ~", "GRANT `staff`@`%` TO ~ WITH ADMIN OPTION",
+	}, "\n"), "~", name)
+	root.want("SHOW GRANTS FOR "+name, grants)
+	root.exec("DROP USER IF EXISTS nobody", "FLUSH PRIVILEGES")
+	creation := root.answer("SHOW CREATE USER " + name)
+	root.exec("DROP USER "+name, creation)
+	root.exec(strings.Split(grants, "\n")...)
+	c.connectAs(1, "o'x:it's\n", "d").want("SHOW GRANTS", grants)
+	root.wantError("error 4027", "GRANT "+name+" TO staff")
+}
+
+func TestOthersSeeNeitherKeysNorPasswords(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 1)
+	root, holder := c.connect(1), c.connect(1)
+	root.exec(createPairs, insertPairs, "CREATE USER u", "GRANT SELECT, UPDATE ON d.t TO u")
+	u := c.connectAs(1, "u", "d")
+	holder.exec("BEGIN", "SELECT id FROM t WHERE id = 1 FOR UPDATE")
+	u.exec("BEGIN", "SELECT id FROM t WHERE id = 2 FOR UPDATE")
+	const locks = "SELECT table_name, `key`, statement IS NOT NULL FROM plenum.locks WHERE mode = 'exclusive'"
+	u.want(locks, "t | 2 | 1\nt | NULL | 0")
+	u.want("SELECT user FROM plenum.transactions WHERE statement IS NULL", "root")
+	u.want("SELECT DISTINCT user FROM information_schema.processlist", "u")
+	u.wantError("error 1095", "KILL "+holder.answer("SELECT CONNECTION_ID()"))
+	root.exec("GRANT PROCESS ON *.* TO u")
+	u.want(locks, "t | 1 | 1\nt | 2 | 1")
+
+	// The statement waits for the catalog's lock.
+	blocker := c.servers[0].site.Begin(txn.Options{Internal: true})
+	must(blocker.LockCatalog(t.Context()))
+	creating := root.start(t.Context(), "CREATE USER v IDENTIFIED BY 'hunter2'")
+	const shown = "CREATE USER v IDENTIFIED BY <secret>"
+	u.await("SELECT statement FROM plenum.lock_waits", shown)
+	u.want("SELECT statement FROM plenum.transactions WHERE statement LIKE 'CREATE%'", shown)
+	u.want("SELECT info FROM information_schema.processlist WHERE info LIKE 'CREATE%'", shown)
+	blocker.Rollback()
+	if got := <-creating; got != "" {
+		t.Fatal(got)
+	}
+	for _, wrong := range []string{
+		"CREATE USER v IDENTIFIED BY 'hunter2'", "CREATE USER w IDENTIFIED 'hunter2'", "CREATE USER w IDENTIFIED BY hunter2", "CREATE USER w IDENTIFIED WITH 'hunter2'",
+		"SET PASSWORD = PASSWORD('hunter2')", "GRANT ALL ON *.* TO w IDENTIFIED BY 'hunter2'", "ALTER USER v IDENTIFIED WITH mysql_native_password AS 'hunter2'",
+	} {
+		if got := root.message(wrong); !strings.HasPrefix(got, "Error") || strings.Contains(got, "hunter2") {
+			t.Errorf("%s: %s", wrong, got)
+		}
+	}
+}
+
+func startProtected(t *testing.T, protection Protection) *cluster {
+	server := must(NewServer(testsite.Start(t, 1)[0], must(net.Listen("tcp", "127.0.0.1:0")), slog.New(slog.NewTextHandler(complaints{t}, nil))))
+	server.Protect(protection)
+	go server.Serve()
+	t.Cleanup(server.Close)
+	return &cluster{t, []*Server{server}}
+}
+
+func TestClientsUnderTLS(t *testing.T) {
+	t.Parallel()
+	authority, pool := must(trust.FromSecret(trust.NewSecret())), x509.NewCertPool()
+	pool.AppendCertsFromPEM(authority.ClientAuthority())
+	_ = must(0, driver.RegisterTLSConfig(t.Name(), &tls.Config{RootCAs: pool}))
+	encrypted, offer := "?maxAllowedPacket=1000000000&tls="+t.Name(), must(authority.ForClients([]string{"127.0.0.1"}))
+	c := startProtected(t, Protection{TLS: offer, RootPassword: "top"})
+	c.wantLogin(1, "root", encrypted, badLogin)
+	root := c.connectAs(1, "root:top", encrypted)
+	root.exec("CREATE USER careful IDENTIFIED BY 'a' REQUIRE SSL", "CREATE USER modern IDENTIFIED WITH caching_sha2_password BY 'b'",
+		"CREATE USER empty IDENTIFIED WITH caching_sha2_password", "CREATE USER certified REQUIRE X509")
+	root.exec(strings.Replace(root.answer("SHOW CREATE USER modern"), "modern", "restored", 1))
+	for user, want := range map[string][2]string{
+		"careful:a": {badLogin, ""}, "modern:b": {"", ""}, "modern:a": {badLogin, badLogin}, "modern": {badLogin, badLogin}, "empty": {"", ""},
+		"empty:a": {badLogin, badLogin}, "restored:b": {badLogin, ""}, "restored:a": {badLogin, badLogin}, "certified": {badLogin, badLogin},
+	} {
+		c.wantLogin(1, user, "", want[0])
+		c.wantLogin(1, user, encrypted, want[1])
+	}
+	// The screen sees what is encrypted, and the watch for a client that hangs up leaves it whole.
+	root.want("SELECT N'a', ?, SLEEP(0.1)", "a | 1 | 0", 1)
+	root.want("SELECT 1 /*"+strings.Repeat("x", maxPacket)+"*/", "error 1153 (08S01)")
+
+	strict := startProtected(t, Protection{TLS: offer, RequireTLS: true})
+	strict.wantLogin(1, "root", "", "error 3159")
+	strict.wantLogin(1, "root", encrypted, "")
+}
+
+func TestViewersLogInByTheSameRules(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 1)
+	c.connect(1).exec("CREATE USER watcher@'192.0.2.%' IDENTIFIED BY 'w' REQUIRE SSL", "GRANT PROCESS ON *.* TO watcher@'192.0.2.%'", "CREATE USER open")
+	// These addresses are only compared.
+	here, there := &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}, &net.TCPAddr{IP: net.IPv4(192, 0, 2, 7)}
+	for _, login := range []struct {
+		user, password      string
+		from                net.Addr
+		encrypted, admitted bool
+	}{
+		{"root", "", here, false, true}, {"root", "", there, true, false}, {"open", "", here, false, true}, {"open", "", there, true, false},
+		{"watcher", "w", there, true, true}, {"watcher", "w", there, false, false}, {"watcher", "x", there, true, false}, {"watcher", "w", here, true, false},
+	} {
+		viewer, err := c.servers[0].Authenticate(t.Context(), login.user, login.password, login.from, login.encrypted)
+		if (err == nil) != login.admitted || err == nil && (viewer.Administers() != (login.user == "root") || viewer.Process() == (login.user == "open")) {
+			t.Errorf("%+v: %v", login, err)
+		}
+	}
+}
+
+func TestDrainWaitsForTransactions(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 1)
+	idle, working := c.connect(1), c.connect(1)
+	working.exec(createPairs, "BEGIN", insertPairs)
+	drained := make(chan struct{})
+	go func() {
+		defer close(drained)
+		c.servers[0].Drain(context.WithoutCancel(t.Context()))
+	}()
+	working.await("SELECT COUNT(*) FROM information_schema.processlist", "1")
+	working.exec("COMMIT")
+	<-drained
+	if err := idle.PingContext(t.Context()); err == nil {
+		t.Error("an idle client is still connected")
+	}
+}

@@ -1,0 +1,163 @@
+package sql
+
+import (
+	"encoding/binary"
+	"fmt"
+	"io"
+	"net"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/dolthub/vitess/go/mysql"
+	driver "github.com/go-sql-driver/mysql"
+)
+
+var files atomic.Int64
+
+// load returns the count of changed rows, or the whole error.
+func (c client) load(file, clauses string) string {
+	name := fmt.Sprint(files.Add(1))
+	driver.RegisterReaderHandler(name, func() io.Reader { return strings.NewReader(file) })
+	defer driver.DeregisterReaderHandler(name)
+	result, err := c.ExecContext(c.t.Context(), "LOAD DATA LOCAL INFILE 'Reader::"+name+"' "+clauses)
+	if err != nil {
+		return err.Error()
+	}
+	return fmt.Sprint(must(result.RowsAffected()), " changed")
+}
+
+func (c client) wantLoad(file, clauses string, want ...string) {
+	c.t.Helper()
+	got := c.load(file, clauses)
+	for _, part := range want {
+		if !strings.Contains(got, part) {
+			c.t.Errorf("%s of %.80q\n got: %s\nwant: %q", clauses, file, got, want)
+		}
+	}
+}
+
+const (
+	createOrders = "CREATE TABLE o (id INT PRIMARY KEY AUTO_INCREMENT, name VARCHAR(12), price DECIMAL(20,2), day DATE) PARTITION BY HASH(id) PARTITIONS 3"
+	commas       = `INTO TABLE o FIELDS TERMINATED BY ',' OPTIONALLY ENCLOSED BY '"' `
+)
+
+func TestLoadDataClauses(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 3)
+	client, other := c.connect(1), c.connect(2)
+	client.exec(createOrders, "CREATE TABLE b (id INT, raw BLOB, twice INT AS (id * 2))")
+	client.wantLoad("\ufeffid,name,price,day\r\n1,\"a,\r\n\"\"b\"\"\",1.50,2024-02-29\r\n\r\n2,é,NULL,\\N", commas+"IGNORE 1 LINES", "2 changed")
+	other.want("SELECT * FROM o", "1 | a,\r\n\"b\" | 1.50 | 2024-02-29\n2 | é | NULL | NULL")
+	client.wantLoad("2\tkept\n3\tnew\n", "IGNORE INTO TABLE o (id, name)", "1 changed")
+	client.wantLoad("1\tcaf\xe9\n", "REPLACE INTO TABLE o CHARACTER SET latin1 (id, name)", "2 changed")
+	client.wantLoad("skipped|>x;12345678901234567.89;29.02.2024|", "INTO TABLE d.o FIELDS TERMINATED BY ';' LINES STARTING BY '>' TERMINATED BY '|' "+
+		"(@n, price, @`the day`) SET name = CONCAT(@n, (SELECT COUNT(*) FROM b)), day = STR_TO_DATE(@'the day', '%d.%m.%Y'), price = price * 2", "1 changed")
+	other.want("SELECT name, price, day FROM o ORDER BY id", "café | NULL | NULL\né | NULL | NULL\nnew | NULL | NULL\nx0 | 24691357802469135.78 | 2024-02-29")
+	client.want("SELECT name FROM o WHERE id = LAST_INSERT_ID()", "x0")
+	client.wantLoad("1\t\xff\\0\\\t\r\t\\N\n", "INTO TABLE b", "1 changed")
+	other.want("SELECT id, HEX(raw), twice FROM b", "1 | FF00090D | 2")
+	client.wantLoad("30\n31\n", "INTO TABLE o PARTITION (p0) (id)", "Error")
+	client.wantLoad("", "INTO TABLE o (absent)", "1054")
+	client.wantLoad("", "INTO TABLE absent", "1146")
+	client.wantLoad("", "INTO TABLE o", "0 changed")
+}
+
+func TestLoadDataIsAtomicAndNamesTheLine(t *testing.T) {
+	t.Parallel()
+	client := startCluster(t, 1).connect(1)
+	client.exec(createOrders)
+	var good strings.Builder
+	for id := 1; id <= 250; id++ {
+		fmt.Fprintf(&good, "%d,n,1.00,2024-01-01\n", id)
+	}
+	for bad, cause := range map[string]string{
+		"7,n,1,2024-01-01": "1062", "x,n,1,2024-01-01": "id", "300x,n,1,2024-01-01": "id", "300,a name that is too long,1,2024-01-01": "1406",
+		`300,n,"1,5",2024-01-01`: "1,5", "300,n,,2024-01-01": "price", "300,n,1,01/02/2024": "01/02/2024", "300,n,1,2024-02-30": "2024-02-30",
+		"300,n,1": "3 fields for 4", "300,n,m,1,2024-01-01": "more fields", `300,"n,1,2024-01-01`: "never closed", "300,caf\xe9,1,2024-01-01": "CHARACTER SET",
+	} {
+		client.wantLoad(good.String()+bad+"\n", commas, "Line 251", cause)
+		if cause != "1062" {
+			client.wantLoad(good.String()+bad+"\n", "IGNORE "+commas, "Line 251")
+		}
+		client.want("SELECT COUNT(*) FROM o", "0")
+	}
+	client.exec("SET sql_mode = ''", "BEGIN", "INSERT INTO o (id) VALUES (1000)")
+	client.wantLoad(good.String()+"300,a name that is too long,1,2024-01-01", commas, "Line 251")
+	client.want("SELECT id FROM o", "1000")
+	client.wantLoad(good.String(), commas, "250 changed")
+	client.exec("ROLLBACK")
+	client.want("SELECT COUNT(*) FROM o", "0")
+}
+
+// A rawClient speaks the protocol packet by packet.
+type rawClient struct{ net.Conn }
+
+func (r rawClient) send(sequence byte, payload string) {
+	must(r.Write(packet(sequence, []byte(payload))))
+}
+
+// receive returns nothing if the server has hung up.
+func (r rawClient) receive() []byte {
+	header := make([]byte, headerSize)
+	if _, err := io.ReadFull(r, header); err != nil {
+		return nil
+	}
+	length, _ := readHeader(header)
+	payload := make([]byte, length)
+	must(io.ReadFull(r, payload))
+	return payload
+}
+
+func (c *cluster) dialRaw() rawClient {
+	r := rawClient{must(net.Dial("tcp", c.servers[0].listener.Addr().String()))}
+	c.t.Cleanup(func() { _ = r.Close() })
+	r.receive()
+	return r
+}
+
+func rootGreeting(flags uint32) string {
+	flags |= mysql.CapabilityClientProtocol41 | mysql.CapabilityClientSecureConnection | mysql.CapabilityClientConnectWithDB
+	return string(binary.LittleEndian.AppendUint32(nil, flags)) + strings.Repeat("\x00", 28) + "root\x00\x00d\x00"
+}
+
+func (c *cluster) connectRaw(flags uint32) rawClient {
+	r := c.dialRaw()
+	if r.send(1, rootGreeting(flags)); r.receive()[0] != mysql.OKPacket {
+		c.t.Fatal("root was refused")
+	}
+	return r
+}
+
+func TestAFileComesWholeOrNotAtAll(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 1)
+	client := c.connect(1)
+	client.exec("CREATE TABLE lines_ (line TEXT)")
+	const statement = "\x03LOAD DATA LOCAL INFILE 'f' INTO TABLE lines_"
+	unwilling := c.connectRaw(0)
+	if unwilling.send(0, statement); unwilling.receive()[0] != mysql.ErrPacket {
+		t.Error("a client that sends no files was asked for one")
+	}
+	_ = unwilling.Close()
+
+	upload := func() rawClient {
+		r := c.connectRaw(mysql.CapabilityClientLocalFiles)
+		r.send(0, statement)
+		r.receive()
+		// One of these has the sequence number of a command, and all start as COM_STMT_PREPARE does.
+		for sequence := 2; sequence < 302; sequence++ {
+			r.send(byte(sequence), "\x16\n")
+		}
+		return r
+	}
+	broken := upload()
+	_ = must(0, broken.Conn.(*net.TCPConn).CloseWrite())
+	broken.receive()
+	client.want("SELECT COUNT(*) FROM lines_", "0")
+	whole := upload()
+	if whole.send(302%256, ""); whole.receive()[0] != mysql.OKPacket {
+		t.Error("the whole file was refused")
+	}
+	client.want("SELECT HEX(line), COUNT(*) FROM lines_ GROUP BY 1", "16 | 300")
+}
