@@ -28,6 +28,10 @@ func (s *session) executeReorganization(ctx *gms.Context, st *statement, _ []ada
 	if s.transaction != nil && s.transaction.options.ReadOnly || s.transaction == nil && s.settings.readOnly {
 		return true, errReadOnly
 	}
+	if s.transactionOptions().Patron != 0 {
+		// The locks would stay with the old fragments.
+		return true, sqlerror.Unsupported("changing the engine or the partitions under LOCK TABLES; use UNLOCK TABLES first")
+	}
 	if err := s.commit(ctx); err != nil {
 		return true, err
 	}
