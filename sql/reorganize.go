@@ -13,6 +13,7 @@ import (
 	"github.com/plenumdb/plenum/planner/move"
 	"github.com/plenumdb/plenum/sql/adapter"
 	"github.com/plenumdb/plenum/sql/reshape"
+	"github.com/plenumdb/plenum/sql/schema"
 	"github.com/plenumdb/plenum/sql/sqlerror"
 	"github.com/plenumdb/plenum/sql/syntax"
 	"github.com/plenumdb/plenum/sql/system"
@@ -54,6 +55,7 @@ func (s *session) reorganize(ctx *gms.Context, st *statement, command *syntax.Re
 	client := s.transactionOptions()
 	err = move.Run(ctx, s.site, plan, move.Options{
 		Reason: st.Text, Connection: client.Connection, User: client.User, Patience: s.settings.lockTimeout,
+		Check: func(c *catalog.Catalog) error { return schema.CheckReorganized(c, plan.After, plan.LosesRows()) },
 	})
 	if failure, ok := errors.AsType[*txn.Error](err); ok && failure.Kind == txn.Refused {
 		return planner.BadAttribute("%s", failure.Text)
