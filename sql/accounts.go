@@ -22,7 +22,7 @@ func (s *session) executeAccount(ctx *gms.Context, st *statement, _ []adapter.Ar
 	switch command := st.Command.(type) {
 	case *syntax.AccountShow:
 		return true, s.showAccount(ctx, command, out)
-	case *syntax.RoleChoice, *syntax.PrivilegeFlush:
+	case *syntax.RoleChoice, *syntax.IdleFlush:
 		// Either is allowed or not, and has nothing to store.
 		return true, s.applyToAccounts(command.(syntax.AccountCommand), account.In(s.site.Catalog()), new([]*mysql.SQLError))
 	case syntax.AccountCommand:

@@ -182,7 +182,11 @@ func (l *loader) argument(record delimited.Record, position int, converted bool)
 	case field.RawZero && !asItStands:
 		return refuse(sqlerror.InvalidCharacters, "has a zero byte; give the file's CHARACTER SET, such as utf16le or binary")
 	case column != nil:
-		if form := formOf(column.Type); form != nil && !form.pattern.MatchString(field.Text) {
+		form := formOf(column.Type)
+		if form == nil {
+			break
+		}
+		if field.Text = strings.Trim(field.Text, " "); !form.pattern.MatchString(field.Text) {
 			return refuse(form.code, fmt.Sprintf("(%.40q) is not %s, as column '%s' needs; write NULL as \\N, or load it into a variable and convert it with SET",
 				field.Text, form.name, column.Name))
 		}
@@ -199,10 +203,10 @@ type form struct {
 }
 
 var (
-	wholeForm  = &form{"a whole number", mysql.ERTruncatedWrongValueForField, regexp.MustCompile(`^ *[+-]?\d+(\.0{1,2})? *$`)}
-	numberForm = &form{"a number", mysql.ERTruncatedWrongValueForField, regexp.MustCompile(`^ *[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})? *$`)}
+	wholeForm  = &form{"a whole number", mysql.ERTruncatedWrongValueForField, regexp.MustCompile(`^[+-]?\d+(\.0{1,2})?$`)}
+	numberForm = &form{"a number", mysql.ERTruncatedWrongValueForField, regexp.MustCompile(`^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?$`)}
 	dateForm   = &form{"a date that starts with its year", mysql.ERTruncatedWrongValue, regexp.MustCompile(
-		`^ *(\d{4}[-/.]\d\d?[-/.]\d\d?([ T]\d\d?:\d\d?(:\d\d?(\.\d+)?)?(Z|[+-]\d\d:\d\d)?)?|\d{8}(\d{6})?) *$`)}
+		`^(\d{4}[-/.]\d\d?[-/.]\d\d?([ T]\d\d?:\d\d?(:\d\d?(\.\d+)?)?(Z|[+-]\d\d:\d\d)?)?|\d{8}(\d{6})?)$`)}
 )
 
 func formOf(columnType gms.Type) *form {

@@ -36,7 +36,7 @@ func (c *Change) Apply(command syntax.AccountCommand) error {
 		return c.grant(command)
 	case *syntax.RoleChoice:
 		return c.chooseRoles(command)
-	case *syntax.PrivilegeFlush:
+	case *syntax.IdleFlush:
 		if c.Author.Has(Reload) {
 			return nil
 		}

@@ -110,6 +110,18 @@ func (r *Reader) lineEndAt(text string) string {
 	return ""
 }
 
+// emptyLine returns the length of the next line if it has nothing but spaces, and else 0.
+func (r *Reader) emptyLine() int {
+	after := r.rest
+	if r.FieldEnd[0] != ' ' {
+		after = strings.TrimLeft(after, " ")
+	}
+	if end := r.lineEndAt(after); end != "" || after == "" {
+		return len(r.rest) - len(after) + len(end)
+	}
+	return 0
+}
+
 // skipLine skips a record, so that a heading may have a line break in quotes, or else whatever is there.
 func (r *Reader) skipLine() {
 	before := *r
@@ -133,8 +145,8 @@ func (r *Reader) Next() (Record, error) {
 		r.advance(len(r.LineStart))
 	} else {
 		// An empty line is a row only if a row has one field.
-		for r.width > 1 && r.lineEndAt(r.rest) != "" {
-			r.advance(len(r.lineEndAt(r.rest)))
+		for r.width > 1 && r.emptyLine() > 0 {
+			r.advance(r.emptyLine())
 		}
 		if r.rest == "" {
 			return Record{}, io.EOF
@@ -231,6 +243,9 @@ func (r *Reader) readField(quoted bool) (field Field, _ error) {
 			return fail("text follows the %s that closes a field; write one that is part of a value twice", r.Quote)
 		case quoted && here[:1] == r.Quote || !quoted && r.endsField(here):
 			written := text[:at]
+			if !quoted && r.Quote != "" && strings.HasPrefix(strings.TrimLeft(written, " "), r.Quote) {
+				return fail("there are spaces before the %s that opens a field", r.Quote)
+			}
 			field.Null = r.Escape != "" && written == r.Escape+"N" && r.Escape != r.Quote || !quoted && r.Quote != "" && written == "NULL"
 			if field.Text = text[copied:at]; unescaped != nil {
 				field.Text = string(unescaped) + field.Text

@@ -42,7 +42,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 	}
 	for name, saved := range map[string]struct{ file, characterSet string }{
 		"clean": {clean, ""}, "CRLF": {strings.ReplaceAll(clean, "\n", "\r\n"), ""}, "CR": {strings.ReplaceAll(clean, "\n", "\r"), ""},
-		"mark": {"\ufeff" + clean, "utf8mb4"}, "no final newline": {strings.TrimSpace(clean), ""}, "empty lines": {clean + "\n\n", ""}, "DOS": {clean + "\x1a", ""},
+		"mark": {"\ufeff" + clean, "utf8mb4"}, "no final newline": {strings.TrimSpace(clean), ""}, "empty lines": {clean + "\n  \n ", ""}, "DOS": {clean + "\x1a", ""},
 		"UTF-16 with a mark": {wide(unicode.LittleEndian, unicode.UseBOM), ""}, "UTF-16 declared": {wide(unicode.BigEndian, unicode.IgnoreBOM), "utf16"},
 		"latin1": {strings.ReplaceAll(clean, "ë", "\xeb"), "latin1"}, "separator at the end": {strings.ReplaceAll(clean, "\n", ",\n"), ""},
 	} {
@@ -60,6 +60,7 @@ func TestErrorsNameLineAndCause(t *testing.T) {
 	for _, test := range []struct{ file, characterSet, want string }{
 		{"1,\"a\nb\"\n\n2\n", "", "Line 4: there are 1 fields for 2"},
 		{"1,a\n2,b,\n", "", "Line 2: there are more fields"},
+		{"1, \"a\"\n", "", "Line 1: there are spaces before"},
 		{"1;a\n", "", `TERMINATED BY ","`},
 		{"1,a\n2,\"b\n3,c\n", "", "Line 2: a field starts with"},
 		{"1,\"a\n\"b\"\n", "", "Line 2: text follows"},

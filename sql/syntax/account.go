@@ -75,8 +75,8 @@ type AccountShow struct {
 	Create  bool
 }
 
-// PrivilegeFlush is FLUSH PRIVILEGES.
-type PrivilegeFlush struct{ aboutAccounts }
+// IdleFlush is FLUSH PRIVILEGES or FLUSH LOGS, which find nothing to do.
+type IdleFlush struct{ aboutAccounts }
 
 var currentAccount = Account{Current: true}
 
@@ -128,8 +128,11 @@ func readAccountCommand(start reader) (Command, error) {
 		return r.finish(show)
 	case r.accept("SHOW", "CREATE", "USER"):
 		return r.finish(&AccountShow{Account: r.account(), Create: true})
-	case r.accept("FLUSH", "PRIVILEGES"), r.accept("FLUSH", "LOCAL", "PRIVILEGES"), r.accept("FLUSH", "NO_WRITE_TO_BINLOG", "PRIVILEGES"):
-		return r.finish(&PrivilegeFlush{})
+	case r.accept("FLUSH"):
+		_ = r.accept("LOCAL") || r.accept("NO_WRITE_TO_BINLOG")
+		if r.accept("PRIVILEGES") || r.accept("LOGS") || r.accept("BINARY", "LOGS") || r.accept("ENGINE", "LOGS") {
+			return r.finish(&IdleFlush{})
+		}
 	}
 	return nil, nil
 }

@@ -2,6 +2,7 @@ package syntax
 
 import (
 	"slices"
+	"strconv"
 
 	"github.com/plenumdb/plenum/sql/sqlerror"
 )
@@ -21,6 +22,19 @@ func Cost(text string) int {
 		tokens++
 	}
 	return r.taken*bytesPerByte + tokens*bytesPerToken
+}
+
+// longestPadding bounds the length to which CAST pads, since the library asks nobody for that memory.
+const longestPadding = 65535
+
+// checkPadding takes a lexer that has just read the word BINARY.
+func checkPadding(l lexer) error {
+	r := reader{lexer: l}
+	r.advance()
+	if length, _ := strconv.ParseUint(r.peek().text, 10, 64); r.token.is("(") && length > longestPadding {
+		return sqlerror.New(sqlerror.ResultTooLong, "A cast to BINARY may pad to at most %d bytes", longestPadding)
+	}
+	return nil
 }
 
 // maxListedTables bounds the tables and common table expressions that commas join. Each is one level of the plan.
