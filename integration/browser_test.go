@@ -89,9 +89,16 @@ func (b *browser) await(selector string, mentions ...string) (text string) {
 // press clicks the button or link with a label, inside the element that a selector finds.
 func (b *browser) press(selector, label string) {
 	b.t.Helper()
-	b.await(selector+" :is(button, a):not(:disabled)", label)
-	b.do(chromedp.Click(chromedp.JSPath(fmt.Sprintf(
-		`[...document.querySelectorAll(%q)].find(e => e.textContent === %q)`, selector+" :is(button, a)", label))))
+	// Finding and clicking are one step, since the page may be drawn anew at any moment.
+	script := fmt.Sprintf(`[...document.querySelectorAll(%q)]
+		.find(e => e.textContent === %q && e.checkVisibility() && !e.closest('[inert]')).click() ?? true`,
+		selector+" :is(button, a):not(:disabled)", label)
+	eventually(b.t, func() error {
+		if _, err := chromedp.Run(b.tab, chromedp.Evaluate[bool](script)); err != nil {
+			return fmt.Errorf("pressing %q in %s: %w", label, selector, err)
+		}
+		return nil
+	})
 }
 
 // photograph saves the page in light and dark, if PLENUM_SCREENSHOTS names a folder.

@@ -86,7 +86,7 @@ func TestCompareShowsRaftGoingOn(t *testing.T) {
 		}
 	}
 	split := runs[0].Faults[2]
-	if split.Minority.Reads.GoesOn || split.Minority.Writes.GoesOn {
+	if split.Minority.Reads.GoesOn || split.Minority.Writes.GoesOn || !split.Minority.Leaderless {
 		t.Errorf("at the site that is cut off: %v", split.Minority)
 	}
 	if !slices.ContainsFunc(runs[0].Timeline, func(s compare.Sample) bool { return s.Seconds > split.Repaired && s.Writes > 0 }) {

@@ -18,6 +18,8 @@ func TestConsoleOfTheDemoInABrowser(t *testing.T) {
 	b.await("#summary", "3 of 3 sites up")
 	b.await("#fragments", "bank.accounts", "p2", "RAFT", "leader", "copy")
 
+	b.press("#demo", "Raft")
+	b.await("#sequence p", "raft", "committed")
 	b.press("#demo", "Start sample load")
 	b.await("#throughput .legend", "2pc", "3pc", "raft")
 	b.await("#latency .figure", "s")
@@ -35,7 +37,7 @@ func TestConsoleOfTheDemoInABrowser(t *testing.T) {
 	b.await("#sequence p", "3pc", "committed")
 	b.await("#sequence .message", "prepare", "yes", "pre-commit", "pre-ack", "ack")
 	b.await("#sequence .forced", "prepared", "pre-committed")
-	// The oldest commit of the menu is one of the load's.
+	// The menu ends with the oldest commit.
 	b.do(chromedp.Focus(chromedp.CSS("#commits")), chromedp.KeyEvent(kb.End))
 	b.await("#sequence p", "raft")
 

@@ -59,7 +59,7 @@ func (r *Report) barCharts() []barChart {
 		r.barChart("Throughput", "commits per second", func(run Result) bar {
 			return bar{solid: run.Healthy.Throughput, label: fmt.Sprintf("%.0f", run.Healthy.Throughput)}
 		}),
-		r.barChart("Latency", "p50, and pale p99, in milliseconds", func(run Result) bar {
+		r.barChart("Latency", "p50 / p99, in milliseconds", func(run Result) bar {
 			h := run.Healthy
 			return bar{solid: h.P50Millis, pale: h.P99Millis, label: short(h.P50Millis) + " / " + short(h.P99Millis)}
 		}),
@@ -69,7 +69,7 @@ func (r *Report) barCharts() []barChart {
 		r.barChart("Messages under load", "all that sites sent, Raft's included, per commit", func(run Result) bar {
 			return bar{solid: run.Healthy.Messages, label: short(run.Healthy.Messages)}
 		}),
-		r.barChart("Messages of one transfer", "the protocol's, and pale all", func(run Result) bar {
+		r.barChart("Messages of one transfer", "of the protocol / in all", func(run Result) bar {
 			c := run.Cost
 			return bar{c.Messages.Measured, c.AllMessages, float64(c.Messages.Expected), short(c.Messages.Measured) + " / " + short(c.AllMessages)}
 		}),

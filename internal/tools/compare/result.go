@@ -88,6 +88,9 @@ type View struct {
 	BlockedSeconds float64 `json:"blocked_seconds"`
 	// BlockedUntilRepair holds if one stayed in doubt through the fault.
 	BlockedUntilRepair bool `json:"blocked_until_repair"`
+	// Leaderless holds if Raft groups had no leader on this side. Only a leader shows what is in doubt, so the rows
+	// may have been blocked for longer.
+	Leaderless bool `json:"leaderless"`
 }
 
 // Service tells whether a transaction over all fragments could commit during a fault, and how long after it began.

@@ -20,6 +20,8 @@ func (v View) Blocked() string {
 	switch {
 	case v.BlockedUntilRepair:
 		return "until repair, " + seconds(v.BlockedSeconds)
+	case v.Leaderless:
+		return "no leader to ask"
 	case v.BlockedSeconds == 0:
 		return "none seen"
 	}

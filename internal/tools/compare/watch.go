@@ -26,6 +26,7 @@ func (r *run) watch(ctx, outage context.Context, began time.Time, site int, view
 	blocked, untilRepair, err := r.watchDoubts(ctx, outage, site)
 	probes.Wait()
 	view.BlockedSeconds, view.BlockedUntilRepair = blocked.Seconds(), untilRepair
+	view.Leaderless = r.engine.Keyword == raftEngine && !view.Reads.GoesOn
 	return errors.Join(readErr, writeErr, err)
 }
 

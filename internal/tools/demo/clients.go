@@ -103,7 +103,7 @@ const (
 	loadAccounts, cycleLength = 9, 3
 	loadClients, loadPause    = 6, 20 * time.Millisecond
 	// suspense is how long the wait-for graph shows the chain before it closes.
-	suspense = 2500 * time.Millisecond
+	suspense = 4 * time.Second
 )
 
 func (b *bankClients) loaded() bool {
