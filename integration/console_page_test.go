@@ -64,7 +64,7 @@ func TestConsoleOfTheDemoInABrowser(t *testing.T) {
 	b.await("#viewer", "site 2")
 	b.press("#site-1", "Restart")
 	b.await("#summary", "3 of 3 sites up")
-	openMySQLClient(t, d.address(1), "bank").wantAnswer("SELECT SUM(balance) FROM accounts;", "12000.00")
+	openMySQLClient(t, d.address(1), "plenum").wantAnswer("SELECT SUM(balance) FROM bank.accounts;", "12000.00")
 }
 
 func (c mysqlClient) wantAnswer(query, want string) {

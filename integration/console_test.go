@@ -95,7 +95,7 @@ func TestConsoleShowsOnlyWhatTheAccountMaySee(t *testing.T) {
 
 	stateAs := func(user, password string) (state string) {
 		eventually(t, func() error {
-			if _, state = fetch(t, d.console(1)+"api/state", "", asAccount(user, password)); !strings.Contains(state, `"blockers"`) {
+			if _, state = fetch(t, d.console(2)+"api/state", "", asAccount(user, password)); !strings.Contains(state, `"blockers"`) {
 				return fmt.Errorf("%s sees no wait in %s", user, state)
 			}
 			return nil
