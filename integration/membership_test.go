@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -155,7 +156,7 @@ func TestReplaceADeadSite(t *testing.T) {
 func TestASiteWithAnEmptyDiskDoesNotServe(t *testing.T) {
 	t.Parallel()
 	db := private(t, cluster.Options{Sites: 3})
-	db.createRows(raft, 3)
+	db.createRows(rowa, 3)
 	one, two, three := db.sites.Site(1), db.sites.Site(2), db.sites.Site(3)
 	db.kill(3)
 	parent := t.TempDir()
@@ -178,6 +179,18 @@ func TestASiteWithAnEmptyDiskDoesNotServe(t *testing.T) {
 	must(t, errors.Join(os.RemoveAll(three.Data), os.Rename(three.Data+".kept", three.Data)))
 	db.restart()
 	db.wantEverywhere("SELECT COUNT(*) FROM t", "3")
+
+	// Without it, the machine comes back under a new id. That another site has its address shows that site 3 is off.
+	db.kill(3)
+	db.awaitDown(3)
+	successor := exec.CommandContext(t.Context(), binary(t), joinLine(three, 4, empty, one.Peer)...)
+	successor.Env = cluster.Environment()
+	must(t, successor.Start())
+	t.Cleanup(func() { _ = successor.Wait() }) // The end of the test kills it.
+	db.await("SELECT state, membership FROM plenum.sites WHERE id = 4", "up active")
+	db.exec("CALL plenum.remove_site(3)", "UPDATE t SET v = 1")
+	db.awaitCopies(1, 2, 4)
+	db.connect(3).want("SELECT v FROM t", "1; 1; 1")
 }
 
 func TestWrongJoinsAndRemovalsAreRefused(t *testing.T) {

@@ -90,6 +90,38 @@ func TestOneSiteGrowsAndIsReplaced(t *testing.T) {
 	w.must(errors.Join(err, want(id.Fragment(next) > first, true)))
 }
 
+func TestAJoinAndARemovalOutlastLossesOfPower(t *testing.T) {
+	w := newWorld(t)
+	w.listTable(1, "t", w.fragment(engines["rowa"], 3))
+	// The power goes once the new site has its directory, once it has its row, and once it is active.
+	w.PowerOnAlone(4)
+	w.PowerOff(4)
+	for _, reached := range []func(*catalog.Site) bool{
+		func(row *catalog.Site) bool { return row != nil },
+		func(row *catalog.Site) bool { return row != nil && row.State == catalog.Active },
+	} {
+		w.PowerOnAlone(4)
+		w.eventually(func() error { return want(reached(w.Site(2).Catalog().Site(4)), true) })
+		w.PowerOff(1, 2, 3, 4)
+		w.PowerOn(1, 2, 3)
+	}
+	w.PowerOn(4)
+	w.must(want(id.JoinSites(w.Site(4).Sites()), "1,2,3,4"))
+
+	ctx, giveUp := context.WithCancel(w.ctx)
+	removed := inBackground(func() error { return w.Site(1).RemoveSite(ctx, 3, txn.Removal{}) })
+	w.awaitState(2, 3, catalog.Leaving)
+	giveUp()
+	w.must(want(removed() != nil, true))
+	w.PowerOff(1, 2, 3, 4)
+	w.PowerOn(2, 3, 4)
+	w.listTable(2, "t")
+	w.awaitDismissal(3, true)
+	w.PowerOff(3)
+	w.PowerOn(1)
+	w.must(want(id.JoinSites(w.Site(1).Members()), "1,2,4"))
+}
+
 func TestASiteThatWasAwayVotesForThoseWhoJoinedMeanwhile(t *testing.T) {
 	w := newWorld(t)
 	w.PowerOff(3)
