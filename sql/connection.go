@@ -91,9 +91,27 @@ func (c *connection) watch() {
 	if !wanted {
 		return
 	}
-	if err := c.wire.WaitForClientActivity(ctx); err != nil && !errors.Is(err, mysql.ErrClientWroteWhileBusy) {
+	if err := c.wire.WaitForClientActivity(ctx); err != nil && (!errors.Is(err, mysql.ErrClientWroteWhileBusy) || c.hangsUpNext(ctx)) {
 		interrupt()
 	}
+}
+
+// hangsUpNext waits for the end of the stream behind a command that has come early, as COM_QUIT does from a client
+// that gives up. It takes nothing from the stream.
+func (c *connection) hangsUpNext(ctx context.Context) bool {
+	client, cut := screenOf(c.wire), make(chan struct{})
+	stop := context.AfterFunc(ctx, func() {
+		// This fails only on a closed connection, which ends the read as well.
+		_ = client.SetReadDeadline(time.Unix(1, 0))
+		close(cut)
+	})
+	_, err := client.source.Peek(1)
+	if !stop() {
+		<-cut
+		_ = client.SetReadDeadline(time.Time{})
+		return false
+	}
+	return err != nil
 }
 
 func (c *connection) stopWatching() {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/sql/adapter"
+	"github.com/plenumdb/plenum/sql/memory"
 	"github.com/plenumdb/plenum/sql/sqlerror"
 	"github.com/plenumdb/plenum/sql/syntax"
 )
@@ -176,6 +177,12 @@ func (s *session) prepareNamed(ctx *gms.Context, prepare *sqlparser.Prepare) err
 			return err
 		}
 		text, _ = value.(string)
+	}
+	if len(s.named) == maxOpenPrepared {
+		return sqlerror.New(sqlerror.TooManyPrepared, "Can't create more than %d prepared statements; deallocate some", maxOpenPrepared)
+	}
+	if err := memory.Reserve(syntax.Cost(text)); err != nil {
+		return err
 	}
 	st, err := s.parsePrepared(text)
 	if err != nil {

@@ -46,7 +46,7 @@ func (s *session) assign(ctx *gms.Context, st *statement, assignment *sqlparser.
 		switch _, clusterWide := catalog.Variables[name]; {
 		case clusterWide:
 			return s.setForCluster(ctx, st, variable, assignment.Expr, arguments)
-		case known && variable.IsGlobalOnly() && !variable.IsReadOnly() && !strings.HasPrefix(name, "validate_password."):
+		case known && variable.IsGlobalOnly() && !variable.IsReadOnly() && !settableForSite(name):
 			return sqlerror.Unsupported("setting the variable " + name)
 		}
 		ctx.Warn(mysql.ERUnknownError, "SET GLOBAL %s holds for new connections to this site only, until it restarts", name)
@@ -59,6 +59,11 @@ func (s *session) assign(ctx *gms.Context, st *statement, assignment *sqlparser.
 		}
 	}
 	return s.query(ctx, st.withTree(&sqlparser.Set{Exprs: sqlparser.SetVarExprs{assignment}}), arguments, &result{keepsRow: true})
+}
+
+// settableForSite tells the global variables that the library acts on, or that refuse all values but their default.
+func settableForSite(name string) bool {
+	return strings.HasPrefix(name, "validate_password.") || name == allRolesVariable
 }
 
 // characteristic returns the words of SET TRANSACTION, or nothing for another assignment.

@@ -30,6 +30,7 @@ const (
 	engineVariable      = "default_storage_engine"
 	isolationVariable   = "transaction_isolation"
 	readOnlyVariable    = "transaction_read_only"
+	allRolesVariable    = "activate_all_roles_on_login"
 )
 
 const (
@@ -158,6 +159,7 @@ func declareVariables() error {
 		"collation_server": collation, "collation_connection": collation, "collation_database": collation,
 		"max_allowed_packet": uint64(maxPacket), "max_connections": int64(maxConnections),
 		"lower_case_table_names": int64(2), "secure_file_priv": "NULL",
+		"local_infile": int8(1), allRolesVariable: int8(1), "default_authentication_plugin": "mysql_native_password",
 		// The library's merge join takes two indexes to be in the same order even if their collations differ.
 		"disable_merge_join": int8(1),
 	} {
@@ -184,7 +186,7 @@ func redeclare(name string, change func(*gms.MysqlSystemVariable)) error {
 var (
 	fixedVariables = []string{
 		"auto_increment_increment", "auto_increment_offset", "completion_type", "insert_id", "max_execution_time",
-		"sql_auto_is_null", "sql_safe_updates", "timestamp",
+		"sql_auto_is_null", "sql_safe_updates", "timestamp", allRolesVariable,
 	}
 	unsupportedModes = []string{"NO_BACKSLASH_ESCAPES", "HIGH_NOT_PRECEDENCE", "PAD_CHAR_TO_FULL_LENGTH", "TIME_TRUNCATE_FRACTIONAL"}
 )

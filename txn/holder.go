@@ -38,8 +38,7 @@ func (h *Holder) LockTable(ctx context.Context, table *catalog.Table, write bool
 	for _, fragment := range table.AllFragments() {
 		fence := catalog.Prefix(fragment.ID)
 		wanted := claim(fragment, []*message.Span{message.Prefixed(fence)}, Shared)
-		// The only lock that a timestamp scheduler's writers take is the one on the schema.
-		if write || fragment.Scheduler != catalog.Locking {
+		if write {
 			wanted = claim(fragment, nil, Exclusive)
 		}
 		if err := h.lockFragment(ctx, fragment, wanted); err != nil {
