@@ -23,6 +23,8 @@ const (
 	codeRetry       = 1213
 	codeUnsupported = 1235
 	codeUnreachable = 1297
+	codeHasChildren = 1451
+	codeNoParent    = 1452
 )
 
 // A client is one session at one site. Methods that return an error may be called from any goroutine; the others
