@@ -185,3 +185,20 @@ func quittingDuringAWaitFreesLocks(t *testing.T, c *cluster) {
 	leaver.Close()
 	blocker.want("SELECT GET_LOCK('d', 20), RELEASE_ALL_LOCKS()", "1 | 2")
 }
+
+func TestOnlyThePrivilegedSeeAndKillOtherUsers(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 2)
+	root := c.connect(1)
+	root.exec("CREATE USER ann", "GRANT SELECT ON d.* TO ann", "CREATE DATABASE hidden", "CREATE TABLE hidden.t (a INT)")
+	logIn := func(site int) client { return client{t, must(c.open(site, "ann", "d").Conn(t.Context()))} }
+	ann, twin, rootID := logIn(2), logIn(1), root.answer("SELECT CONNECTION_ID()")
+	const users = "SELECT DISTINCT user FROM information_schema.processlist"
+	ann.want(users, "ann")
+	ann.want("KILL "+rootID, "error 1095 (HY000)")
+	ann.want("KILL "+twin.answer("SELECT CONNECTION_ID()"), "")
+	ann.want("PREPARE peek FROM 'SELECT a FROM hidden.t'", "error 1142 (42000)")
+	root.exec("GRANT PROCESS, SUPER ON *.* TO ann")
+	ann.want(users, "ann\nroot")
+	ann.want("KILL "+rootID, "")
+}

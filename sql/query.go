@@ -23,6 +23,9 @@ func (s *session) query(ctx *gms.Context, st *statement, arguments []adapter.Arg
 	return s.retry(ctx, out, func() error {
 		retries++
 		plan, err := s.compile(ctx, st, arguments)
+		if err != nil && codeOf(err) == sqlerror.GeneratedValue && s.dropGeneratedValues(ctx, st) {
+			plan, err = s.compile(ctx, st, arguments)
+		}
 		if err != nil {
 			return err
 		}
