@@ -136,6 +136,16 @@ func asDecimal(constant any) (*apd.Decimal, bool) {
 	return nil, false
 }
 
+// The library reads only a few of the forms in which MySQL takes a date, from a list that it keeps for the whole process.
+func init() {
+	for _, date := range []string{"2006-1-2", "2006/1/2", "2006.1.2"} {
+		types.DateOnlyLayouts = append(types.DateOnlyLayouts, date)
+		for _, clock := range []string{"", " 15:4:5.999999999", "T15:4:5.999999999", " 15:4"} {
+			types.TimestampDatetimeLayouts = append(types.TimestampDatetimeLayouts, date+clock)
+		}
+	}
+}
+
 func asMoment(constant any) (time.Time, bool) {
 	switch constant.(type) {
 	case string, time.Time:

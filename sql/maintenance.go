@@ -8,7 +8,9 @@ import (
 	"github.com/dolthub/vitess/go/mysql"
 	"github.com/dolthub/vitess/go/vt/sqlparser"
 
+	"github.com/plenumdb/plenum/sql/account"
 	"github.com/plenumdb/plenum/sql/adapter"
+	"github.com/plenumdb/plenum/sql/sqlerror"
 	"github.com/plenumdb/plenum/sql/syntax"
 )
 
@@ -19,6 +21,9 @@ var maintenanceColumns = gms.Schema{
 // executeMaintenance has CHECK TABLE read every row. The others only look for the table: there are no statistics to
 // gather, and the store compacts itself.
 func (s *session) executeMaintenance(ctx *gms.Context, st *statement, _ []adapter.Argument, out *result) (handled bool, _ error) {
+	if replication, ok := st.Command.(*syntax.Replication); ok {
+		return true, s.refuseReplication(replication)
+	}
 	command, ok := st.Command.(*syntax.Maintenance)
 	if !ok {
 		return false, nil
@@ -55,4 +60,17 @@ func (s *session) executeMaintenance(ctx *gms.Context, st *statement, _ []adapte
 	}
 	// Without autocommit the reads have begun a transaction.
 	return true, s.commit(ctx)
+}
+
+// refuseReplication looks at privileges first, as MySQL does.
+func (s *session) refuseReplication(command *syntax.Replication) error {
+	rights := s.Rights()
+	needed, has := "SUPER or REPLICATION_SLAVE_ADMIN", rights.HasDynamic("REPLICATION_SLAVE_ADMIN")
+	if command.Resets {
+		needed, has = "RELOAD", rights.Has(account.Reload)
+	}
+	if !has {
+		return sqlerror.New(mysql.ERSpecifiedAccessDenied, "Access denied; you need (at least one of) the %s privilege(s) for this operation", needed)
+	}
+	return sqlerror.Unsupported(command.Words + ": it has no binary log")
 }

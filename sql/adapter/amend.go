@@ -13,6 +13,7 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/plan"
 	"github.com/dolthub/go-mysql-server/sql/transform"
 	"github.com/dolthub/go-mysql-server/sql/types"
+	"github.com/dolthub/vitess/go/mysql"
 	"github.com/dolthub/vitess/go/sqltypes"
 	"github.com/dolthub/vitess/go/vt/sqlparser"
 
@@ -58,6 +59,9 @@ func (p *Plan) amendBound(ctx *gms.Context) (err error) {
 		if into, ok := node.(*plan.Into); ok && (into.Outfile != "" || into.Dumpfile != "") {
 			err = sqlerror.Unsupported("writing files on the server")
 		}
+		if _, joins := node.(*plan.JoinNode); joins && countJoined(node) > maxJoined {
+			err = sqlerror.New(mysql.ERTooManyTables, "Too many tables; a join can use only %d", maxJoined)
+		}
 		eachExpression(ctx, node, func(e gms.Expression) {
 			switch e := e.(type) {
 			case *expression.InTuple:
@@ -91,6 +95,16 @@ func (p *Plan) amendBound(ctx *gms.Context) (err error) {
 		return err == nil
 	})
 	return err
+}
+
+// maxJoined is what the library's sets of tables hold.
+const maxJoined = 64
+
+func countJoined(node gms.Node) int {
+	if join, ok := node.(*plan.JoinNode); ok {
+		return countJoined(join.Left()) + countJoined(join.Right())
+	}
+	return 1
 }
 
 func mentionsColumn(ctx *gms.Context, root gms.Expression) bool {
@@ -190,6 +204,10 @@ func amendExpressions(ctx *gms.Context, root gms.Node) {
 		}
 		eachExpression(ctx, node, func(e gms.Expression) {
 			switch e := e.(type) {
+			case *expression.AutoIncrement:
+				if insert, ok := root.(*plan.InsertInto); ok && !insert.Ignore {
+					e.Child = givenNumber{e.Child, e.Type(ctx)}
+				}
 			case *aggregation.CountDistinct:
 				collateCount(ctx, e)
 			case *expression.Arithmetic:

@@ -9,6 +9,7 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/expression/function/aggregation"
 	"github.com/dolthub/go-mysql-server/sql/transform"
 	"github.com/dolthub/go-mysql-server/sql/types"
+	"github.com/dolthub/vitess/go/mysql"
 	"github.com/dolthub/vitess/go/vt/sqlparser"
 
 	"github.com/plenumdb/plenum/sql/sqlerror"
@@ -224,4 +225,26 @@ func operands(e gms.Expression) []*gms.Expression {
 		return []*gms.Expression{&c.LeftChild}
 	}
 	return nil
+}
+
+// givenNumber is the value given for an AUTO_INCREMENT column. The library would take 'x' for 0, and so generate one.
+type givenNumber struct {
+	gms.Expression
+	to gms.Type
+}
+
+func (g givenNumber) Eval(ctx *gms.Context, row gms.Row) (any, error) {
+	value, err := g.Expression.Eval(ctx, row)
+	rounding, ok := g.to.(gms.RoundingNumberType)
+	if err != nil || value == nil || !ok {
+		return value, err
+	}
+	converted, inRange, err := rounding.ConvertRound(ctx, value)
+	switch {
+	case err != nil:
+		return nil, sqlerror.New(mysql.ERTruncatedWrongValueForField, "Incorrect integer value: '%v' for the AUTO_INCREMENT column", value)
+	case inRange != gms.InRange:
+		return nil, gms.ErrValueOutOfRange.New(value, g.to)
+	}
+	return converted, nil
 }

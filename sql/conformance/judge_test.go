@@ -80,6 +80,10 @@ func (c comparer) equal(want any, got sqltypes.Value) bool {
 	case float32, float64:
 		return equalFloat(must(strconv.ParseFloat(fmt.Sprint(want), 64)), got)
 	case time.Time:
+		if got.Type() == sqltypes.Time {
+			// The library keeps some times of day as moments of the zero date.
+			return want.Truncate(24*time.Hour).Equal(types.ZeroTime) && want.Format("15:04:05.999999") == text
+		}
 		return c.shows || equalTime(want, text)
 	case types.Timespan:
 		duration, err := types.Time.ConvertToTimespan(text)

@@ -2,6 +2,7 @@ package conformance
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -81,7 +82,11 @@ func newPlayer(t *testing.T, split bool) *player {
 	return p
 }
 
-type client struct{ *mysql.Conn }
+type client struct {
+	*mysql.Conn
+	// homeless is why the client could not use mydb. The library starts every session there, with the right or without.
+	homeless error
+}
 
 func (p *player) connect(user, host, password string) (client, error) {
 	if address := net.ParseIP(host); address != nil {
@@ -93,9 +98,8 @@ func (p *player) connect(user, host, password string) (client, error) {
 	if err != nil {
 		return client{}, err
 	}
-	c := client{conn}
-	// A script may have dropped the database, or have given the user no right to it.
-	_, _ = c.ask("USE mydb")
+	c := client{Conn: conn}
+	_, c.homeless = c.ask("USE mydb")
 	_, err = c.ask(fmt.Sprintf("SET collation_connection = %s, collation_server = %[1]s, innodb_lock_wait_timeout = 2", libraryCollation))
 	return c, err
 }
@@ -202,6 +206,9 @@ func (p *player) take(c client, s step) (err error) {
 		result, err = c.askPrepared(s.Query, s.Bindings)
 	} else {
 		result, err = c.ask(p.partition(s.Query))
+	}
+	if refusal, ok := errors.AsType[*mysql.SQLError](err); ok && refusal.Num == mysql.ERNoDb && c.homeless != nil {
+		err = c.homeless
 	}
 	if err != nil || s.expectsError() {
 		return judgeError(s, err)

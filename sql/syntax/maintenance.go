@@ -17,10 +17,22 @@ type QualifiedName struct{ Database, Name string }
 
 func (*Maintenance) isCommand() {}
 
+// Replication is a statement that steers replication by the binary log.
+type Replication struct {
+	Words  string
+	Resets bool
+}
+
+func (*Replication) isCommand() {}
+
 var checkOptions = []string{"CHANGED", "EXTENDED", "FAST", "FOR", "MEDIUM", "QUICK", "UPGRADE"}
 
 func readMaintenance(r reader) (Command, error) {
 	verb := r.advance()
+	if slices.ContainsFunc([]string{"CHANGE", "RESET", "START", "STOP"}, verb.is) &&
+		slices.ContainsFunc([]string{"MASTER", "REPLICA", "REPLICATION", "SLAVE"}, r.token.is) {
+		return &Replication{Words: strings.ToUpper(verb.text + " " + r.token.text), Resets: verb.is("RESET")}, nil
+	}
 	if !verb.is("ANALYZE") && !verb.is("CHECK") && !verb.is("OPTIMIZE") {
 		return nil, nil
 	}

@@ -32,6 +32,8 @@ type normalizer struct {
 	setOperations int
 	// sinceNames counts the tokens since SET NAMES, and is negative before it.
 	sinceNames int
+	// The words between namesFrom and namesUntil are names of columns.
+	namesFrom, namesUntil int
 }
 
 type level struct {
@@ -123,6 +125,12 @@ func (n *normalizer) inspect(previous, current token) error {
 	case current.kind != word:
 	case (previous.is("=") || previous.is("<") || previous.is(">")) && (current.is("ANY") || current.is("SOME") || current.is("ALL")):
 		n.readQuantifier(current)
+	case current.start < n.namesUntil && current.start > n.namesFrom:
+		n.replace(current.start, current.end(), QuoteName(current.text))
+	case current.is("REFERENCES") || previous.is("FOREIGN") && current.is("KEY"):
+		n.findNames()
+	case current.is("BINARY") && (previous.is("AS") || previous.is(",")):
+		return checkPadding(n.lexer)
 	case isPriority(previous, current):
 		// These matter only to engines that lock whole tables.
 		n.replace(current.start, current.end(), " ")
@@ -139,6 +147,24 @@ func (n *normalizer) inspect(previous, current token) error {
 		return sqlerror.Unsupported("WITH ROLLUP")
 	}
 	return nil
+}
+
+// findNames looks ahead for a foreign key's list of columns, in which the parser takes no keyword for a name.
+func (n *normalizer) findNames() {
+	r := reader{lexer: n.lexer}
+	if r.advance(); !r.token.is("(") {
+		for r.advance(); r.accept("."); {
+			r.advance()
+		}
+	}
+	from := r.token.start
+	name := func() error {
+		_, err := r.name("a column's name")
+		return err
+	}
+	if r.token.is("(") && r.list(name) == nil {
+		n.namesFrom, n.namesUntil = from, r.taken
+	}
 }
 
 func isPriority(previous, current token) bool {

@@ -75,6 +75,9 @@ func Parse(text string, options sqlparser.ParserOptions) (statement *Statement, 
 	if statement.Command, err = readCommand(*start); err != nil || statement.Command != nil {
 		return statement, rest, err
 	}
+	if err := checkTableLists(*start); err != nil {
+		return nil, "", err
+	}
 	if err := refuseByKeywords(*start); err != nil {
 		return nil, "", err
 	}

@@ -27,6 +27,8 @@ var rewritings = []struct{ text, normal, rest string }{
 	{"SELECT N'text'", "SELECT  'text'", ""},
 	{"SELECT 1 /*!50100 + 1 */ /*!99999 + 2 */ /*M! + 3 */", "SELECT 1   + 1", ""},
 	{"SELECT a FROM t FOR SHARE", "SELECT a FROM t LOCK IN SHARE MODE", ""},
+	{"ALTER TABLE t ADD FOREIGN KEY (account) REFERENCES d.u (`a`, status)", "ALTER TABLE t ADD FOREIGN KEY (`account`) REFERENCES d.u (`a`, `status`)", ""},
+	{"SELECT 1 > ALL (SELECT (2))", "SELECT 1 > `ALL`( (SELECT (2)))", ""},
 	{"DO 1, 2", "SELECT 1, 2", ""},
 	{"ALTER DEFINER = CURRENT_USER VIEW v AS SELECT 1", "CREATE OR REPLACE   VIEW v AS SELECT 1", ""},
 	{"SET NAMES utf8mb4 COLLATE utf8mb4_bin", "SET NAMES utf8mb4 , collation_connection = utf8mb4_bin", ""},
