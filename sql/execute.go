@@ -64,7 +64,7 @@ func isQuery(tree sqlparser.Statement) bool {
 	case *sqlparser.Explain:
 		return isQuery(t.Statement)
 	case *sqlparser.Show:
-		return !shows(t, sqlparser.CreateTableStr)
+		return !shows(t, sqlparser.CreateTableStr) && !showsProgram(t)
 	}
 	return false
 }

@@ -183,7 +183,7 @@ func checkRoomToPrepare(wire *mysql.Conn, data *mysql.PrepareData) error {
 
 func (h handler) ComStmtExecute(_ context.Context, wire *mysql.Conn, data *mysql.PrepareData, send func(*sqltypes.Result) error) error {
 	defer h.count(data.PrepareStmt, time.Now())
-	out := &result{connection: connectionOf(wire), send: send}
+	out := &result{connection: connectionOf(wire), send: send, binary: true}
 	err := h.command(wire, data.PrepareStmt, func(ctx *gms.Context, s *session) error { return s.executePrepared(ctx, data, out) })
 	if err != nil {
 		return err

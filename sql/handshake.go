@@ -68,7 +68,7 @@ func (s *screen) encrypt() error {
 }
 
 func (s *screen) Write(from []byte) (int, error) {
-	if s.shift == 0 {
+	if s.shift == 0 && s.ahead == nil && len(s.unsent) == 0 {
 		return s.sink.Write(from)
 	}
 	// Vitess writes a packet's header apart from its payload.
@@ -76,6 +76,9 @@ func (s *screen) Write(from []byte) (int, error) {
 		length, sequence := readHeader(s.unsent)
 		if len(s.unsent) < headerSize+length {
 			break
+		}
+		if err := s.writeAhead(sequence); err != nil {
+			return 0, err
 		}
 		if _, err := s.sink.Write(packet(sequence+s.shift, s.unsent[headerSize:headerSize+length])); err != nil {
 			return 0, err

@@ -83,6 +83,13 @@ func (s *session) authorize(ctx *gms.Context, st *statement) error {
 	}
 	database := s.GetCurrentDatabase()
 	checker := account.Checker{Catalog: p.known, Rights: s.Rights(), Database: database}
+	// A temporary table may be dropped, and the same statement then means the table that it has hidden.
+	temporary := false
+	checker.Temporary = func(database, table string) bool {
+		found := s.Temporary(database, table) != nil
+		temporary = temporary || found
+		return found
+	}
 	if p.definer != nil {
 		return checker.Check(st.Statement)
 	}
@@ -90,7 +97,7 @@ func (s *session) authorize(ctx *gms.Context, st *statement) error {
 		return nil
 	}
 	err = checker.Check(st.Statement)
-	if err == nil && st.prepared && len(st.Text) <= maxPreparedText {
+	if err == nil && !temporary && st.prepared && len(st.Text) <= maxPreparedText {
 		if p.cleared == nil || len(p.cleared) > maxPrepared {
 			p.cleared = map[*syntax.Statement]string{}
 		}

@@ -180,6 +180,7 @@ const (
 func (s *session) retry(ctx *gms.Context, out *result, attempt func() error) error {
 	insertID := s.GetLastQueryInfo().LastInsertId.Load()
 	var firstFailure time.Time
+	defer s.EndAttempt(ctx, false)
 	for attempts := 1; ; attempts++ {
 		err := attempt()
 		if err == nil {
@@ -205,6 +206,7 @@ func (s *session) retry(ctx *gms.Context, out *result, attempt func() error) err
 		if err := pause(ctx, attempts); err != nil {
 			return err
 		}
+		s.EndAttempt(ctx, true)
 		s.ClearWarnings()
 	}
 }

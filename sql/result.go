@@ -11,6 +11,7 @@ import (
 	querypb "github.com/dolthub/vitess/go/vt/proto/query"
 
 	"github.com/plenumdb/plenum/sql/adapter"
+	"github.com/plenumdb/plenum/sql/memory"
 )
 
 // A result collects a statement's answer. Once vitess has sent a row it can report an error only by closing the
@@ -18,6 +19,8 @@ import (
 type result struct {
 	connection *connection
 	send       func(*sqltypes.Result) error
+	// binary holds for the answer to a prepared statement.
+	binary bool
 	// sent holds once some rows have gone out, and the statement can no longer be run again.
 	sent bool
 
@@ -33,6 +36,10 @@ type result struct {
 	// keepsRow has the last row kept as it is, for the server's own use, instead of sent.
 	keepsRow bool
 	kept     gms.Row
+	// keepsAll has the others kept too, in keptRows.
+	keepsAll bool
+	keptRows []gms.Row
+	meter    memory.Meter
 }
 
 const (
@@ -46,7 +53,7 @@ const (
 // start forgets what an earlier attempt has collected.
 func (r *result) start(columns gms.Schema, fields []*querypb.Field) {
 	r.columns, r.fields, r.rows, r.size, r.outcome = columns, fields, nil, 0, adapter.Outcome{}
-	r.room = math.MaxInt64
+	r.room, r.keptRows = math.MaxInt64, nil
 }
 
 func (r *result) collect(ctx *gms.Context, plan *adapter.Plan, environment adapter.Environment) (err error) {
@@ -59,7 +66,10 @@ func (r *result) collect(ctx *gms.Context, plan *adapter.Plan, environment adapt
 
 func (r *result) add(ctx *gms.Context, row gms.Row) error {
 	if r.keepsRow {
-		r.kept = row
+		if r.kept = row; r.keepsAll {
+			r.keptRows = append(r.keptRows, row)
+			return r.meter.Grow(len(row) * valueBytes)
+		}
 		return nil
 	}
 	values := make([]sqltypes.Value, len(r.columns))

@@ -60,6 +60,9 @@ type screen struct {
 	// shift is added to the sequence numbers of vitess, and unsent is the start of a packet that is to get it.
 	shift  byte
 	unsent []byte
+	// ahead holds packets that go before the next one of vitess.
+	ahead      [][]byte
+	aheadMeter memory.Meter
 
 	// sendsFiles holds if the client has agreed to LOAD DATA LOCAL, and uploading until the end of such a file.
 	sendsFiles bool

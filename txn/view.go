@@ -95,6 +95,6 @@ func (tx *Tx) Glance() *Tx {
 	statement, lockTimeout := tx.statement, tx.lockTimeout
 	tx.mu.Unlock()
 	glance.BeginStatement(statement, lockTimeout)
-	glance.beforeStatement = tx.beforeStatement
+	glance.beforeStatement, glance.scratch = tx.beforeStatement, tx.scratch
 	return glance
 }

@@ -1,5 +1,10 @@
 package catalog
 
+import (
+	"slices"
+	"strings"
+)
+
 // Program is what triggers and procedures have in common.
 type Program struct {
 	Name string `json:"name"`
@@ -53,4 +58,19 @@ type Trigger struct {
 	Program
 	Timing Timing `json:"timing"`
 	Event  Event  `json:"event"`
+}
+
+// TriggerNamed returns the position of a trigger, or -1.
+func (t *Table) TriggerNamed(name string) int {
+	return slices.IndexFunc(t.Triggers, func(trigger Trigger) bool { return strings.EqualFold(trigger.Name, name) })
+}
+
+// TableWithTrigger returns the table of a database that has a trigger of some name, or nil.
+func (c *Catalog) TableWithTrigger(database, name string) *Table {
+	for _, table := range c.Tables {
+		if table.TriggerNamed(name) >= 0 && strings.EqualFold(table.Database, database) {
+			return table
+		}
+	}
+	return nil
 }

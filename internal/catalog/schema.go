@@ -175,6 +175,9 @@ func (t *Table) Clone() *Table {
 // Key returns the table's TableKey.
 func (t *Table) Key() string { return TableKey(t.Database, t.Name) }
 
+// Temporary tells whether the table belongs to one session.
+func (t *Table) Temporary() bool { return len(t.Fragments) > 0 && t.Fragments[0].Temporary }
+
 // ColumnNamed returns the position of a column, or -1.
 func (t *Table) ColumnNamed(name string) int {
 	return slices.IndexFunc(t.Columns, func(c Column) bool { return strings.EqualFold(c.Name, name) })

@@ -49,10 +49,15 @@ func (provider) Function(_ *gms.Context, _, name string) (gms.Function, bool) {
 	if function, found := lockFunction(name); found {
 		return function, true
 	}
+	if function, found := matchFunction(name); found {
+		return function, true
+	}
 	// This one would read the server's files.
 	if !strings.EqualFold(name, "load_file") {
-		exact, found := totals[strings.ToLower(name)]
-		return exact, found
+		if exact, found := totals[strings.ToLower(name)]; found {
+			return exact, true
+		}
+		return boundedFunction(name)
 	}
 	return gms.FunctionN{Name: name, Fn: func(*gms.Context, ...gms.Expression) (gms.Expression, error) {
 		return nil, sqlerror.Unsupported(strings.ToUpper(name) + "()")
@@ -73,8 +78,12 @@ var (
 
 func (d *database) Name() string { return d.stored.Name }
 
-func (d *database) GetTableInsensitive(_ *gms.Context, name string) (gms.Table, bool, error) {
-	stored := d.plan.catalog.Tables[catalog.TableKey(d.stored.Name, name)]
+func (d *database) GetTableInsensitive(ctx *gms.Context, name string) (gms.Table, bool, error) {
+	key := catalog.TableKey(d.stored.Name, name)
+	stored := d.plan.catalog.Tables[key]
+	if !d.listed {
+		stored = d.plan.find(ctx, key)
+	}
 	if stored == nil {
 		return nil, false, nil
 	}
@@ -102,20 +111,21 @@ func (d *database) GetCollation(*gms.Context) gms.CollationID {
 	return collation
 }
 
-func (d *database) GetViewDefinition(_ *gms.Context, name string) (gms.ViewDefinition, bool, error) {
+func (d *database) GetViewDefinition(ctx *gms.Context, name string) (gms.ViewDefinition, bool, error) {
 	view := d.plan.catalog.Views[catalog.TableKey(d.stored.Name, name)]
-	if view == nil {
+	if view == nil || sessionOf(ctx).Temporary(d.stored.Name, name) != nil {
 		return gms.ViewDefinition{}, false, nil
 	}
 	// The library would follow views that name each other until the stack overflows.
-	if d.plan.views++; d.plan.views > maxViews {
+	if d.plan.views += 1 + len(view.Query)/viewBytes; d.plan.views > maxViews {
 		return gms.ViewDefinition{}, false, sqlerror.New(sqlerror.ViewRecursion,
 			"View '%s' contains view recursion, or the statement uses more than %d views", view.Name, maxViews)
 	}
 	return describeView(view), true, nil
 }
 
-const maxViews = 1000
+// A statement may use maxViews views. A long one counts once more for every viewBytes of its text.
+const maxViews, viewBytes = 1000, 400
 
 func (d *database) AllViews(ctx *gms.Context) ([]gms.ViewDefinition, error) {
 	var views []gms.ViewDefinition

@@ -15,8 +15,10 @@ import (
 type definition struct {
 	*planner.Table
 	// schema ends with the hidden row number if the table has no primary key.
-	schema    gms.Schema
-	indexes   []gms.Index
+	schema  gms.Schema
+	indexes []gms.Index
+	// unstored are the FULLTEXT and SPATIAL indexes, which are only ever described.
+	unstored  []gms.Index
 	collation gms.CollationID
 	// automatic is the position of the AUTO_INCREMENT column, or -1.
 	automatic int
@@ -65,6 +67,15 @@ func newDefinition(table *catalog.Table) (*definition, error) {
 	for _, key := range compiled.Keys {
 		if len(key.Parts) > 0 {
 			d.indexes = append(d.indexes, &index{d, key})
+		}
+	}
+	for _, stored := range table.Indexes {
+		if stored.Kind != catalog.Ordered {
+			key := &planner.Index{Index: stored}
+			for _, part := range stored.Parts {
+				key.Columns = append(key.Columns, table.ColumnWithID(part.Column))
+			}
+			d.unstored = append(d.unstored, &index{d, key})
 		}
 	}
 	return d, nil

@@ -68,7 +68,7 @@ func (r *run) editorOf(ctx *gms.Context, d *definition) *editor {
 	}
 	e := &editor{run: r, table: d, writer: d.NewWriter(r.Tx), blind: r.plan.replaces && d.Blind()}
 	e.related = len(d.ForeignKeys)+len(d.Children) > 0 && !r.Bare && ChecksForeignKeys(ctx)
-	e.counter = counter{site: r.plan.engine.site, table: d, expected: uint64(r.plan.values)}
+	e.counter = counter{site: r.plan.sequencerOf(ctx, d), table: d, expected: uint64(r.plan.values)}
 	if r.plan.joins && !r.plan.inserts() {
 		e.latest, e.origins, e.met = map[string]gms.Row{}, map[string]string{}, map[string]bool{}
 	}

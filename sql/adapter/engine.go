@@ -85,6 +85,7 @@ func (p storedParser) ParseWithOptions(
 	tree, parsed, rest, err = p.Parser.ParseWithOptions(ctx, text, delimiter, several, options)
 	if definition, ok := tree.(*sqlparser.DDL); ok && definition.ViewSpec != nil {
 		syntax.ProtectLiterals(definition.ViewSpec.ViewExpr)
+		err = replaceMatches(definition.ViewSpec.ViewExpr)
 	}
 	return tree, parsed, rest, err
 }
@@ -97,6 +98,10 @@ type Session struct {
 	plan  *Plan
 	run   *run
 	meter rowMeter
+
+	temporaries Temporaries
+	// overwritten holds what user variables were before the triggers of the present attempt assigned to them.
+	overwritten map[string]Argument
 }
 
 func (s *Session) adapted() *Session { return s }

@@ -25,7 +25,7 @@ func (i informationSchema) GetTableInsensitive(ctx *gms.Context, name string) (g
 	if columns, ok := found.(*information_schema.ColumnsTable); ok {
 		return extendColumns(columns), true, nil
 	}
-	shared, ok := found.(*information_schema.InformationSchemaTable)
+	shared, ok := withPrograms(ctx, found).(*information_schema.InformationSchemaTable)
 	if !ok {
 		return found, exists, err
 	}

@@ -42,6 +42,8 @@ type Plan struct {
 	// binding and analyzing tell the library's calls which step of compiling they belong to.
 	binding, analyzing bool
 	joins              bool
+	// searches holds if the statement has a MATCH, which reads its table a second time.
+	searches bool
 	// alone holds if the statement reads just one table, once.
 	alone bool
 	// batches holds for an INSERT that does not need to know of a duplicate at once.
@@ -79,7 +81,7 @@ func (e *Engine) Describe(ctx *gms.Context, current *catalog.Catalog, statement 
 // Compile binds and analyzes a statement.
 func (e *Engine) Compile(ctx *gms.Context, request Request) (*Plan, error) {
 	p := &Plan{engine: e, catalog: request.Catalog, locking: request.Statement.Locking, statement: request.Statement}
-	if name, ok := soleTarget(request.Statement.Tree); ok && p.catalog.Views[keyOf(ctx, name)] != nil {
+	if name, ok := soleTarget(request.Statement.Tree); ok && p.catalog.Views[keyOf(ctx, name)] != nil && p.find(ctx, keyOf(ctx, name)) == nil {
 		return nil, sqlerror.Unsupported("changing rows through a view")
 	}
 	p.reusable = request.Reuse && simple(request.Statement)
@@ -141,13 +143,20 @@ func keyOf(ctx *gms.Context, name sqlparser.TableName) string {
 }
 
 func (p *Plan) bind(ctx *gms.Context, statement *syntax.Statement, bindings map[string]gms.Expression) (err error) {
+	if mayMatch(statement.Normal) {
+		if err := replaceMatches(statement.Tree); err != nil {
+			return err
+		}
+	}
 	sessionOf(ctx).plan, p.binding = p, true
 	binder := planbuilder.New(ctx, p.engine.analyzer.Catalog, nil)
 	if bindings != nil {
 		binder.SetBindingsWithExpr(bindings)
 	}
 	p.node, p.flags, err = binder.BindOnly(statement.Tree, statement.Normal, &gms.QueryFlags{})
-	p.binding = false
+	if p.binding = false; err == nil && p.searches {
+		return p.bindMatches(ctx)
+	}
 	return err
 }
 
@@ -168,6 +177,14 @@ func (p *Plan) refer(stored *catalog.Table, named bool) (*table, error) {
 	}
 	p.tables = append(p.tables, t)
 	return t, nil
+}
+
+// UsesTemporary returns a temporary table that the statement mentions, or nil.
+func (p *Plan) UsesTemporary() *catalog.Table {
+	if at := slices.IndexFunc(p.tables, func(t *table) bool { return t.definition.Temporary() }); at >= 0 {
+		return p.tables[at].definition.Table.Table
+	}
+	return nil
 }
 
 // UsesTables tells whether running the plan needs a transaction.
@@ -223,7 +240,7 @@ func (p *Plan) selectPartitions(ctx *gms.Context, selections []syntax.Selection)
 	counts := map[*table]int{}
 	mentions := map[*table]int{}
 	for _, selection := range selections {
-		stored := p.catalog.Tables[keyOf(ctx, selection.Table)]
+		stored := p.find(ctx, keyOf(ctx, selection.Table))
 		same := slices.DeleteFunc(slices.Clone(p.tables), func(t *table) bool { return t.definition.Table.Table != stored })
 		if len(same) == 0 || stored.Partitioning == nil {
 			return sqlerror.New(sqlerror.NotPartitioned, "PARTITION () clause on non partitioned table")

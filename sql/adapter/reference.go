@@ -190,7 +190,7 @@ func (c *cascade) repoint(ctx *gms.Context, reference *planner.Reference, action
 		}
 		child[position] = converted
 	}
-	if !reference.Keeps(child, parent) && action == catalog.Cascade {
+	if action == catalog.Cascade && !reference.Keeps(child, parent) {
 		return nil, schema.HasChildren(reference)
 	}
 	related, err := c.run.plan.relationsOf(reference.Child.Table.Table)

@@ -61,6 +61,9 @@ type run struct {
 func (p *Plan) Run(ctx *gms.Context, environment Environment, emit func(gms.Row) error) (Outcome, error) {
 	session := sessionOf(ctx)
 	r := &run{Environment: environment, plan: p, outer: session.run}
+	if r.Tx != nil && len(session.temporaries.tables) > 0 {
+		r.Tx.UseScratch(&session.temporaries.Scratch)
+	}
 	session.plan, session.run = p, r
 	defer func() {
 		if session.plan, session.run = nil, r.outer; r.outer != nil {

@@ -9,7 +9,6 @@ import (
 	gms "github.com/dolthub/go-mysql-server/sql"
 
 	"github.com/plenumdb/plenum/storage/codec"
-	"github.com/plenumdb/plenum/txn"
 )
 
 // sequences is what a site remembers of a table's two sequences.
@@ -25,7 +24,7 @@ type sequences struct {
 const rowNumberBlock = 4096
 
 // nextRowNumber needs to be unique only, so a site takes many at once.
-func (d *definition) nextRowNumber(ctx context.Context, site *txn.Site) (uint64, error) {
+func (d *definition) nextRowNumber(ctx context.Context, site sequencer) (uint64, error) {
 	s := &d.sequences
 	s.mutex.Lock()
 	if s.nextRow < s.endRow {
@@ -50,7 +49,7 @@ func (d *definition) nextRowNumber(ctx context.Context, site *txn.Site) (uint64,
 // A counter gives one statement its AUTO_INCREMENT values. They must increase across sites, so it keeps none for
 // later statements.
 type counter struct {
-	site  *txn.Site
+	site  sequencer
 	table *definition
 	// expected is how many more rows the statement has at most, or 0 if that is not known.
 	expected uint64
@@ -143,7 +142,7 @@ func (t *table) PeekNextAutoIncrementValue(ctx *gms.Context) (uint64, error) {
 	if t.definition.automatic < 0 {
 		return 0, gms.ErrNoAutoIncrementCol
 	}
-	return t.plan.engine.site.NextValues(ctx, t.definition.AutoSequence, 0, 0)
+	return t.plan.sequencerOf(ctx, t.definition).NextValues(ctx, t.definition.AutoSequence, 0, 0)
 }
 
 // AutoIncrementSetter serves the library's ALTER TABLE and its table-wide locking of the counter. Neither is used.

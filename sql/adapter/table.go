@@ -1,6 +1,7 @@
 package adapter
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 
@@ -84,7 +85,7 @@ func (t *table) position(field int) int {
 
 func (t *table) GetIndexes(*gms.Context) ([]gms.Index, error) {
 	if !t.plan.analyzing {
-		return t.definition.indexes, nil
+		return slices.Concat(t.definition.indexes, t.definition.unstored), nil
 	}
 	// Joins count on the order of an index, which an index of prefixes does not have.
 	return slices.DeleteFunc(slices.Clone(t.definition.indexes), func(i gms.Index) bool { return !i.(*index).key.Sorted() }), nil
@@ -127,7 +128,7 @@ func (i *index) Database() string                           { return i.table.Dat
 func (i *index) Table() string                              { return i.table.Name }
 func (i *index) IsUnique() bool                             { return i.key.Unique }
 func (i *index) Comment() string                            { return i.key.Comment }
-func (i *index) IndexType() string                          { return "BTREE" }
+func (i *index) IndexType() string                          { return cmp.Or(string(i.key.Kind), "BTREE") }
 func (i *index) IsSpatial() bool                            { return false }
 func (i *index) IsFullText() bool                           { return false }
 func (i *index) IsVector() bool                             { return false }

@@ -2,6 +2,7 @@ package adapter
 
 import (
 	"slices"
+	"strings"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/plan"
@@ -14,7 +15,7 @@ import (
 // TriggerHost is a session that can run the bodies of triggers.
 type TriggerHost interface {
 	// LoadTrigger is called once in a statement for each trigger that fires.
-	LoadTrigger(ctx *gms.Context, table *catalog.Table, trigger *catalog.Trigger) (Body, error)
+	LoadTrigger(ctx *gms.Context, database *catalog.Database, table *catalog.Table, trigger *catalog.Trigger) (Body, error)
 }
 
 // Body runs a trigger for one row. It may change the values of New in a BEFORE trigger.
@@ -27,7 +28,7 @@ type Firing struct {
 }
 
 // Nest runs a trigger's statement within the one that has fired it.
-func (e *Engine) Nest(ctx *gms.Context, compile func(*catalog.Catalog) (*Plan, error), run func(*Plan, Environment) error) error {
+func Nest(ctx *gms.Context, compile func(*catalog.Catalog) (*Plan, error), run func(*Plan, Environment) error) error {
 	session := sessionOf(ctx)
 	outer := session.run
 	defer func() { session.plan, session.run = outer.plan, outer }()
@@ -47,8 +48,35 @@ func (e *Engine) Nest(ctx *gms.Context, compile func(*catalog.Catalog) (*Plan, e
 	return outer.note(outer.Tx.Nest(func() error { return run(inner, Environment{Tx: outer.Tx}) }))
 }
 
-// InTrigger tells whether a statement of the session is under way, which can only be one that has fired a trigger.
-func (s *Session) InTrigger() bool { return s.run != nil }
+// RememberUserVariable comes before a program assigns to one. If that is a trigger, a further attempt at its statement
+// must not start from what this one has made of the variable.
+func (s *Session) RememberUserVariable(ctx *gms.Context, name string) {
+	if name = strings.ToLower(name); s.run == nil {
+		return
+	}
+	if s.overwritten == nil {
+		s.overwritten = map[string]Argument{}
+	}
+	if _, known := s.overwritten[name]; !known {
+		valueType, value, _ := s.GetUserVariable(ctx, name)
+		s.overwritten[name] = Argument{Value: value, Type: valueType}
+	}
+}
+
+// EndAttempt follows each attempt at a statement. If there is to be another, it takes back what triggers have assigned
+// to user variables.
+func (s *Session) EndAttempt(ctx *gms.Context, again bool) {
+	if s.run != nil {
+		return
+	}
+	for name, old := range s.overwritten {
+		if again {
+			// Only a system variable can refuse a value.
+			_ = s.SetUserVariable(ctx, name, old.Value, old.Type)
+		}
+	}
+	s.overwritten = nil
+}
 
 func (d *definition) hasTriggers(event catalog.Event) bool {
 	return slices.ContainsFunc(d.Triggers, func(t catalog.Trigger) bool { return t.Event == event })
@@ -67,7 +95,7 @@ func (r *run) fire(ctx *gms.Context, d *definition, timing catalog.Timing, event
 			r.bodies = map[*catalog.Trigger]Body{}
 		}
 		if r.bodies[trigger] == nil {
-			r.bodies[trigger], err = ctx.Session.(TriggerHost).LoadTrigger(ctx, d.Table.Table, trigger)
+			r.bodies[trigger], err = ctx.Session.(TriggerHost).LoadTrigger(ctx, r.plan.catalog.Databases[strings.ToLower(d.Database)], d.Table.Table, trigger)
 		}
 		if err == nil {
 			err = r.bodies[trigger](ctx, Firing{d.schema, old, next})

@@ -6,6 +6,7 @@ import (
 	"github.com/dolthub/vitess/go/mysql"
 
 	"github.com/plenumdb/plenum/sql/sqlerror"
+	"github.com/plenumdb/plenum/storage/codec"
 )
 
 // Store converts a value for a column or a variable as INSERT does.
@@ -35,9 +36,12 @@ func NewArgument(ctx *gms.Context, value any, valueType gms.Type) (Argument, err
 	if value == nil {
 		return Argument{Type: types.Null}, nil
 	}
+	if number, ok := codec.Int64(value); ok && types.IsSigned(valueType) {
+		return Argument{Value: number, Type: types.Int64}, nil
+	}
 	if !types.IsEnum(valueType) && !types.IsSet(valueType) {
-		return Argument{value, valueType}, nil
+		return Argument{Value: value, Type: valueType}, nil
 	}
 	text, collation, err := types.ConvertToCollatedString(ctx, value, valueType)
-	return Argument{text, types.CreateLongText(collation)}, err
+	return Argument{Value: text, Type: types.CreateLongText(collation)}, err
 }

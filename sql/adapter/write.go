@@ -16,7 +16,7 @@ import (
 
 // amendAnalyzed notes what a statement writes, and corrects how the library would write it.
 func (p *Plan) amendAnalyzed(ctx *gms.Context, root gms.Node) {
-	p.alone = len(p.tables) == 1 && onlyRead(root) != nil
+	p.alone = len(p.tables) == 1 && !p.searches && onlyRead(root) != nil
 	switch n := root.(type) {
 	case *plan.InsertInto:
 		p.Writes = true

@@ -172,7 +172,7 @@ func (c *change) truncate(name sqlparser.TableName) error {
 	}
 	draft := &schema.Draft{Table: p.table.Clone()}
 	draft.RenewIndexes()
-	sequence, err := c.Site.NewID(c.ctx, 1)
+	sequence, err := c.newID(1)
 	if err != nil {
 		return err
 	}

@@ -68,6 +68,10 @@ type change struct {
 	statement *syntax.Statement
 	arguments []adapter.Argument
 
+	// temporaries and fill are set for a change to temporary tables.
+	temporaries *adapter.Temporaries
+	fill        Fill
+
 	// base is the catalog that the attempt started from, and next the draft.
 	base, next *catalog.Catalog
 	// assumptions tell whether what the attempt has read of base is still so in a later catalog.
@@ -121,6 +125,12 @@ func (c *change) apply() error {
 		return c.alterTable(tree.Table, tree.Statements)
 	case *sqlparser.DDL:
 		switch {
+		case tree.Action == sqlparser.CreateStr && tree.TriggerSpec != nil:
+			return c.createTrigger(tree)
+		case tree.TriggerSpec != nil:
+			return c.dropTrigger(tree)
+		case tree.ProcedureSpec != nil:
+			return c.changeProcedure(tree)
 		case tree.Action == sqlparser.CreateStr && tree.ViewSpec != nil:
 			return c.createView(tree)
 		case tree.Action == sqlparser.CreateStr && (tree.TableSpec != nil || tree.OptLike != nil || tree.OptSelect != nil):

@@ -50,31 +50,38 @@ func (c *change) createTable(tree *sqlparser.DDL) error {
 	if c.next.Tables[p.key] = draft.Table; tree.OptSelect == nil {
 		return nil
 	}
-	return c.fillFrom(tree, request.Selected)
+	return c.fillFrom(draft.Table, tree, request.Selected)
 }
 
 func (c *change) define(request schema.Request, like *sqlparser.OptLike) (*schema.Draft, error) {
 	if like == nil {
 		return schema.Create(request)
 	}
-	model, err := c.findTable(like.LikeTables[0])
+	model, err := c.findModel(like.LikeTables[0])
 	if err != nil {
 		return nil, err
 	}
-	return schema.Like(model.table, request.Database, request.Name)
+	return schema.Like(model, request.Database, request.Name)
 }
 
 // compilePart compiles, under the draft, a tree that is made of parts of the client's statement.
 func (c *change) compilePart(tree sqlparser.Statement) (*adapter.Plan, error) {
 	part := *c.statement
 	part.Tree = tree
-	return c.Engine.Compile(c.ctx, adapter.Request{Catalog: c.next, Statement: &part, Arguments: c.arguments})
+	current := c.next
+	if c.temporaries != nil {
+		current = c.Site.Catalog()
+	}
+	return c.Engine.Compile(c.ctx, adapter.Request{Catalog: current, Statement: &part, Arguments: c.arguments})
 }
 
-func (c *change) fillFrom(tree *sqlparser.DDL, selected gms.Schema) error {
+func (c *change) fillFrom(table *catalog.Table, tree *sqlparser.DDL, selected gms.Schema) error {
 	insert := &sqlparser.Insert{Action: sqlparser.InsertStr, Table: tree.Table, Rows: tree.OptSelect.Select}
 	for _, column := range selected {
 		insert.Columns = append(insert.Columns, sqlparser.NewColIdent(column.Name))
+	}
+	if c.temporaries != nil {
+		return c.fillTemporary(table, insert)
 	}
 	plan, err := c.compilePart(insert)
 	if err != nil {
@@ -108,11 +115,14 @@ func (c *change) place(draft *schema.Draft) error {
 	if err != nil {
 		return err
 	}
-	first, err := c.Site.NewID(c.ctx, 3)
+	first, err := c.newID(3)
 	if err != nil {
 		return err
 	}
 	draft.ID, draft.AutoSequence, draft.RowSequence = first, id.Sequence(first+1), id.Sequence(first+2)
+	if c.temporaries != nil {
+		return c.placeTemporary(draft)
+	}
 	placed := map[string]catalog.Placement{}
 	for i, wanted := range placements {
 		key := fmt.Sprint(wanted)
@@ -182,7 +192,11 @@ func (c *change) raiseCounter(draft *schema.Draft) error {
 	if draft.AutoIncrement == 0 || !slices.ContainsFunc(draft.Columns, func(column catalog.Column) bool { return column.AutoIncrement }) {
 		return nil
 	}
-	next, err := c.Site.NextValues(c.ctx, draft.AutoSequence, 0, draft.AutoIncrement)
+	nextValues := c.Site.NextValues
+	if c.temporaries != nil {
+		nextValues = c.temporaries.NextValues
+	}
+	next, err := nextValues(c.ctx, draft.AutoSequence, 0, draft.AutoIncrement)
 	if err == nil && next > draft.AutoIncrement {
 		c.ctx.Warn(codeCounterKept, "AUTO_INCREMENT stays at %d: only TRUNCATE TABLE lowers it", next)
 	}

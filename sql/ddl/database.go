@@ -138,7 +138,10 @@ func (c *change) createView(tree *sqlparser.DDL) error {
 	}
 	c.next.Views[p.key] = view
 	// Reading the view finds one that now names itself.
-	_, err = c.compile("SELECT * FROM " + syntax.QuoteName(view.Database) + "." + syntax.QuoteName(view.Name))
+	plan, err := c.compile("SELECT * FROM " + syntax.QuoteName(view.Database) + "." + syntax.QuoteName(view.Name))
+	if err == nil && plan.UsesTemporary() != nil {
+		return sqlerror.New(sqlerror.ViewOfTemporary, "View's SELECT refers to a temporary table '%s'", plan.UsesTemporary().Name)
+	}
 	return err
 }
 

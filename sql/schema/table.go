@@ -234,8 +234,6 @@ func (d *Draft) addConstraints(constraints []*sqlparser.ConstraintDefinition) er
 	return nil
 }
 
-var errForeignKeys = sqlerror.Unsupported("foreign keys")
-
 func (d *Draft) checkNamed(name string) int {
 	return slices.IndexFunc(d.Checks, func(c catalog.Check) bool { return strings.EqualFold(c.Name, name) })
 }
