@@ -11,23 +11,17 @@ import (
 // briefLength is how many edges, and how many transactions of the serial order, a brief description lists.
 const briefLength = 12
 
-// Promise words what a pass shows of this history.
+// Promise words what the history shows if it has no anomalies.
 func (h *History) Promise() string {
-	if h.Workload == Append && h.Scheduler != "" && !h.SkipRealTime {
-		return "the history is serializable, and keeps as much of real-time order as the scheduler " + h.Scheduler + " promises"
-	}
-	return Promise(h.Workload, h.SkipRealTime)
-}
-
-// Promise words what a history without anomalies shows.
-func Promise(workload Workload, skipRealTime bool) string {
 	switch {
-	case workload == Bank:
+	case h.Workload == Bank:
 		return "every audit adds up, nobody is overdrawn, and the balances match the receipts"
-	case workload == Register:
+	case h.Workload == Register:
 		return "every register is linearizable"
-	case skipRealTime:
+	case h.SkipRealTime:
 		return "the history is serializable"
+	case h.Scheduler != "":
+		return "the history is serializable, and keeps as much of real-time order as the scheduler " + h.Scheduler + " promises"
 	}
 	return "the history is serializable, in an order that agrees with real time"
 }
