@@ -99,6 +99,7 @@ func (p *participant) lead(leadership *replication.Leadership) {
 		case !leadership.Unwelcome():
 			next = time.After(drainRest)
 		case tries == lastTry:
+			t.suspendPermits() // The successor will wait out no lease, and so no permit.
 			return
 		default:
 			next, tries = time.After(drainTime), tries+1

@@ -18,7 +18,7 @@ import (
 // permit, and the holder takes ordinary locks for what its running transactions have read under it.
 //
 // A holder that does not answer is waited for until its permit has run out. No permit runs beyond the lease of the
-// leader that issued it, so a successor need not know of any.
+// leader that issued it, and a leader that hands over recalls them first, so a successor need not know of any.
 type permit struct {
 	id     uint64
 	holder id.Site
