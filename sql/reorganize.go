@@ -29,6 +29,9 @@ func (s *session) executeReorganization(ctx *gms.Context, st *statement, _ []ada
 	if s.transaction != nil && s.transaction.options.ReadOnly || s.transaction == nil && s.settings.readOnly {
 		return true, errReadOnly
 	}
+	if s.Temporary(cmp.Or(command.Database, s.GetCurrentDatabase()), command.Table) != nil {
+		return true, sqlerror.Unsupported("changing the engine or the partitions of a temporary table")
+	}
 	if s.transactionOptions().Patron != 0 {
 		// The locks would stay with the old fragments.
 		return true, sqlerror.Unsupported("changing the engine or the partitions under LOCK TABLES; use UNLOCK TABLES first")
