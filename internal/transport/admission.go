@@ -117,12 +117,24 @@ func (n *Node) admit(ctx context.Context) (caller, error) {
 	number, _ := strconv.ParseUint(header(fromHeader), 10, 32)
 	from := caller{site: id.Site(number), disk: header(fromDiskHeader)}
 	if header(clusterHeader) != config.Cluster || header(toHeader) != siteHeader(config.Self) || from.site == 0 || from.site == config.Self {
-		return caller{}, status.Errorf(foreign, "is site %d of the cluster %s", config.Self, MemberList(n.Addresses()))
+		return caller{}, status.Error(foreign, describeSite(config.Self, n.Addresses()))
 	}
 	if disk := header(toDiskHeader); disk != "" && disk != config.Disk && n.roster.Load().objection(from.site, from.disk) == 0 {
 		n.dismiss(replacedDisk)
 	}
 	return from, nil
+}
+
+func describeSite(site id.Site, members map[id.Site]string) string {
+	return fmt.Sprintf("is site %d of the cluster %s", site, MemberList(members))
+}
+
+// explainRefusal makes sense of a peer that refuses a stream because it is just who it was taken for, as version 1 does.
+func (p *peer) explainRefusal(text string) string {
+	if text == describeSite(p.site, p.node.config.Members) {
+		return text + ", but was founded apart or speaks version 1 of the sites' protocol; run the same plenum at all sites"
+	}
+	return text
 }
 
 // permit is asked before each call, since a stream outlasts changes of the membership.

@@ -80,7 +80,7 @@ func (p *peer) call(ctx context.Context, method uint32, body []byte) ([]byte, er
 		p.node.dismiss(status.Code(err))
 		return nil, message.Fail(message.Cause_UNREACHABLE, "%v", context.Cause(p.node.membership))
 	case status.Code(err) == foreign:
-		return nil, message.Fail(message.Cause_FOREIGN, "%s %s", p.address, status.Convert(err).Message())
+		return nil, message.Fail(message.Cause_FOREIGN, "%s %s", p.address, p.explainRefusal(status.Convert(err).Message()))
 	case err != nil:
 		if method != pingNumber {
 			p.suspect()
