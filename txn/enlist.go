@@ -99,11 +99,11 @@ func (s *Site) enlist(ctx context.Context, _ id.Site, applicant *message.Applica
 	}
 	row := catalog.Site{ID: id.Site(applicant.Site), State: catalog.Joining}
 	if known := next.Site(row.ID); known == nil {
-		if err := s.checkApplicant(current, applicant); err != nil {
-			return nil, err
+		if objection := s.objectionTo(current, applicant); objection != "" {
+			return nil, fail(Refused, "%s", objection)
 		}
 	} else if row = *known; row.Disk != applicant.Disk && (row.Disk != "" || row.ID != s.ID()) {
-		return nil, idTaken(current, &row)
+		return nil, fail(Refused, "%s", idTaken(current, &row))
 	}
 	row.Peer, row.Disk = applicant.Peer, applicant.Disk
 	next.SetSite(row)
@@ -128,15 +128,14 @@ func (s *Site) introduce(ctx context.Context, _ id.Site, applicant *message.Appl
 			reply.Members[uint32(row.ID)] = row.Peer
 		}
 	}
-	if err := s.checkApplicant(c, applicant); err != nil {
-		reply.Objection = err.Error()
-	}
+	reply.Objection = s.objectionTo(c, applicant)
 	return reply, nil
 }
 
-func (s *Site) checkApplicant(c *catalog.Catalog, applicant *message.Applicant) error {
+// objectionTo says why a site cannot join, or returns "".
+func (s *Site) objectionTo(c *catalog.Catalog, applicant *message.Applicant) string {
 	if site := id.Site(applicant.Site); site < 1 || site > id.MaxSite || applicant.Disk == "" {
-		return fail(Refused, "%d with the directory %q is not a site", site, applicant.Disk)
+		return fmt.Sprintf("%d with the directory %q is not a site", site, applicant.Disk)
 	} else if row := c.Site(site); row != nil {
 		return idTaken(c, row)
 	}
@@ -144,23 +143,23 @@ func (s *Site) checkApplicant(c *catalog.Catalog, applicant *message.Applicant) 
 		switch host, _, _ := net.SplitHostPort(row.Peer); {
 		case row.State.ShutOut():
 		case row.Peer == applicant.Peer && s.Up(row.ID):
-			return fail(Refused, "site %d has the address %s; choose another with --peer", row.ID, row.Peer)
+			return fmt.Sprintf("site %d has the address %s; choose another with --peer", row.ID, row.Peer)
 		case host == "" || net.ParseIP(host).IsUnspecified():
-			return fail(Refused, "site %d gives its address as %s; restart it with a --peer that others can reach", row.ID, row.Peer)
+			return fmt.Sprintf("site %d gives its address as %s; restart it with a --peer that others can reach", row.ID, row.Peer)
 		}
 	}
-	return nil
+	return ""
 }
 
-func idTaken(c *catalog.Catalog, row *catalog.Site) error {
+func idTaken(c *catalog.Catalog, row *catalog.Site) string {
 	free := row.ID + 1
 	for _, other := range c.Sites {
 		free = max(free, other.ID+1)
 	}
 	if row.State.ShutOut() {
-		return fail(Refused, "site %d has been retired, and an id is never used again; join with --id %d", row.ID, free)
+		return fmt.Sprintf("site %d has been retired, and an id is never used again; join with --id %d", row.ID, free)
 	}
-	return fail(Refused, "the cluster has a site %[1]d already, with another data directory; join with --id %[2]d, "+
+	return fmt.Sprintf("the cluster has a site %[1]d already, with another data directory; join with --id %[2]d, "+
 		"and if that directory is lost, CALL plenum.remove_site(%[1]d)", row.ID, free)
 }
 

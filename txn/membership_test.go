@@ -19,17 +19,17 @@ import (
 	"github.com/plenumdb/plenum/txn"
 )
 
-// listTable puts fragments into the catalog as a table, or with none takes the table out. No balancer runs here, so
+// listTable puts fragments into the catalog as table d.t, or with none takes the table out. No balancer runs here, so
 // that is how a site comes to have no copies.
-func (w world) listTable(home id.Site, name string, fragments ...*catalog.Fragment) {
+func (w world) listTable(home id.Site, fragments ...*catalog.Fragment) {
 	w.t.Helper()
 	w.commit(home, func(tx *txn.Tx) error {
 		current, err := tx.LockCatalog(w.ctx)
 		if err != nil {
 			return err
 		}
-		next, key := current.Clone(), catalog.TableKey("d", name)
-		if next.Tables[key] = (&catalog.Table{Database: "d", Name: name, Fragments: fragments}); fragments == nil {
+		next, key := current.Clone(), catalog.TableKey("d", "t")
+		if next.Tables[key] = (&catalog.Table{Database: "d", Name: "t", Fragments: fragments}); fragments == nil {
 			delete(next.Tables, key)
 		}
 		return tx.SetCatalog(next)
@@ -92,7 +92,7 @@ func TestOneSiteGrowsAndIsReplaced(t *testing.T) {
 
 func TestAJoinAndARemovalOutlastLossesOfPower(t *testing.T) {
 	w := newWorld(t)
-	w.listTable(1, "t", w.fragment(engines["rowa"], 3))
+	w.listTable(1, w.fragment(engines["rowa"], 3))
 	// The power goes once the new site has its directory, once it has its row, and once it is active.
 	w.PowerOnAlone(4)
 	w.PowerOff(4)
@@ -115,7 +115,7 @@ func TestAJoinAndARemovalOutlastLossesOfPower(t *testing.T) {
 	w.must(want(removed() != nil, true))
 	w.PowerOff(1, 2, 3, 4)
 	w.PowerOn(2, 3, 4)
-	w.listTable(2, "t")
+	w.listTable(2)
 	w.awaitDismissal(3, true)
 	w.PowerOff(3)
 	w.PowerOn(1)
@@ -139,7 +139,7 @@ func TestEveryRuleDoesWithoutALostSite(t *testing.T) {
 		// Site 1 is the primary, the lock site and the heaviest copy.
 		fragments = append(fragments, w.fragment(placement, 1, 2, 3))
 	}
-	w.listTable(1, "t", fragments...)
+	w.listTable(1, fragments...)
 	addEverywhere := func(tx *txn.Tx) (err error) {
 		for _, f := range fragments {
 			err = errors.Join(err, add(w.ctx, tx, f, 0, 1))
@@ -162,7 +162,7 @@ func TestEveryRuleDoesWithoutALostSite(t *testing.T) {
 		}
 	}
 
-	w.listTable(2, "t")
+	w.listTable(2)
 	w.must(removed())
 	w.eventually(func() error {
 		for _, site := range []id.Site{2, 3} {
@@ -242,24 +242,24 @@ func TestRemovalsThatAreRefused(t *testing.T) {
 	w.must(errors.Join(w.Site(1).Cut(w.ctx, 1, 3), w.Site(1).Cut(w.ctx, 2, 3)))
 	w.awaitDown(1, 3)
 	for reason, f := range cases {
-		w.listTable(1, "t", f)
+		w.listTable(1, f)
 		w.wantRefusal(w.remove(1, 3), reason)
 	}
 	w.wantRefusal(w.remove(1, 2), "the catalog would lose its quorum")
 	w.must(want(id.JoinSites(w.Site(1).Sites()), "1,2,3"))
 
 	// The administrator's word stands in for the proof.
-	w.listTable(1, "t", cases["may still be running"])
+	w.listTable(1, cases["may still be running"])
 	removed := inBackground(func() error { return w.Site(1).RemoveSite(w.ctx, 3, txn.Removal{Stopped: true}) })
 	w.awaitState(1, 3, catalog.Lost)
 	w.wantRefusal(w.Site(1).KeepSite(w.ctx, 3), "for good")
-	w.listTable(1, "t")
+	w.listTable(1)
 	w.must(removed())
 }
 
 func TestARemovalCanBeTakenBack(t *testing.T) {
 	w := newWorld(t)
-	w.listTable(1, "t", w.fragment(engines["rowa"], 1))
+	w.listTable(1, w.fragment(engines["rowa"], 1))
 	removed := inBackground(func() error { return w.remove(2, 1) })
 	w.awaitState(3, 1, catalog.Leaving)
 	w.eventually(func() error { return want(w.Site(2).LeadsCatalog(), true) })

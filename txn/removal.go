@@ -107,7 +107,7 @@ func (s *Site) checkMovable(c *catalog.Catalog, site id.Site) error {
 	lost := s.sitesIn(c, catalog.Lost)
 	for table, p := range c.Placements() {
 		if down := s.down(sitesOf(p)); uses(p, site) && !writableWithout(p, lost, down) {
-			return fmt.Errorf("table %s cannot be moved while %s; bring that back or remove it too", table, unreachableSites(without(down, lost...), 0))
+			return fmt.Errorf("table %s cannot be moved while %w; bring that back or remove it too", table, unreachableSites(without(down, lost...), 0))
 		}
 	}
 	return nil
@@ -121,7 +121,7 @@ func (s *Site) checkCopies(c *catalog.Catalog, site id.Site) error {
 		case len(down) == len(p.Sites):
 			return fmt.Errorf("table %s would lose data: a fragment has copies only on %s, and none can be reached", table, sitesText(p.Sites))
 		case p.Engine == catalog.Raft && !writableWithout(p, nil, down):
-			return fmt.Errorf("table %s has lost a quorum: a fragment is on %s, and %s", table, sitesText(p.Sites), unreachableSites(down, 0))
+			return fmt.Errorf("table %s has lost a quorum: a fragment is on %s, and %w", table, sitesText(p.Sites), unreachableSites(down, 0))
 		case p.Engine != catalog.Raft && !system(p).Outlasts(down):
 			return fmt.Errorf("table %s could lose data: a write quorum of a fragment lies on %s alone", table, sitesText(down))
 		}
