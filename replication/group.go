@@ -103,10 +103,7 @@ func (h *Host) Start(config GroupConfig) (*Group, error) {
 		return nil, fmt.Errorf("the log of %v: %w", config.ID, err)
 	}
 	log = memberLog{log, g}
-	cache, err := raft.NewLogCache(cachedEntries, log)
-	if err != nil {
-		return nil, err
-	}
+	cache := newLogCache(cachedEntries, log)
 	g.raft, err = raft.NewRaft(g.raftConfig(), newApplier(g), cache, log, snapshots{g}, &sender{group: g})
 	if err != nil {
 		return nil, fmt.Errorf("starting %v: %w", config.ID, err)
