@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc/mem"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/plenumdb/plenum/internal/message"
 )
@@ -33,13 +34,25 @@ const (
 
 var streamDescription = grpc.StreamDesc{StreamName: streamName, ClientStreams: true, ServerStreams: true}
 
+const (
+	// bodyField is the number of an envelope's body, and copiedBody the size up to which it is copied with the rest.
+	bodyField  = 3
+	copiedBody = 1 << 10
+)
+
 // envelopeCodec encodes envelopes without reflection.
 type envelopeCodec struct{}
 
 func (envelopeCodec) Name() string { return "proto" }
 
-func (envelopeCodec) Marshal(envelope any) (mem.BufferSlice, error) {
-	return mem.BufferSlice{mem.SliceBuffer(message.Encode(envelope.(*message.Envelope)))}, nil
+func (envelopeCodec) Marshal(whole any) (mem.BufferSlice, error) {
+	envelope := whole.(*message.Envelope)
+	if len(envelope.Body) < copiedBody {
+		return mem.BufferSlice{mem.SliceBuffer(message.Encode(envelope))}, nil
+	}
+	head := message.Encode(&message.Envelope{Method: envelope.Method, Clock: envelope.Clock})
+	head = protowire.AppendVarint(protowire.AppendTag(head, bodyField, protowire.BytesType), uint64(len(envelope.Body)))
+	return mem.BufferSlice{mem.SliceBuffer(head), mem.SliceBuffer(envelope.Body)}, nil
 }
 
 func (envelopeCodec) Unmarshal(data mem.BufferSlice, envelope any) error {
