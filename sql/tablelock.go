@@ -97,7 +97,7 @@ func (s *session) lockTables(ctx *gms.Context, st *statement, wanted []syntax.Ta
 
 func (l *tableLocks) add(wanted syntax.TableLock, plan *adapter.Plan) {
 	for table := range plan.Tables() {
-		if !l.isShared(table) {
+		if table.Temporary() {
 			continue
 		}
 		earlier := l.tables[table.ID]
@@ -113,12 +113,6 @@ func aliasOf(table *catalog.Table, alias string) tableAlias {
 		alias = ""
 	}
 	return tableAlias{table.ID, strings.ToLower(alias)}
-}
-
-// isShared tells a table of the catalog from a temporary one, which needs no lock.
-func (l *tableLocks) isShared(table *catalog.Table) bool {
-	current := l.site.Catalog().Tables[catalog.TableKey(table.Database, table.Name)]
-	return current != nil && current.ID == table.ID
 }
 
 func (l *tableLocks) find(ctx *gms.Context, name sqlparser.TableName) *catalog.Table {
@@ -155,7 +149,7 @@ func (l *tableLocks) admitQuery(ctx *gms.Context, st *statement, plan *adapter.P
 	}
 	used := map[*catalog.Table]bool{}
 	for table := range plan.Tables() {
-		if used[table] = true; l.isShared(table) {
+		if used[table] = true; !table.Temporary() {
 			if err := l.admit(ctx, table, plan.Changes(ctx, st.Tree, table) || st.Locking == syntax.ForUpdate); err != nil {
 				return err
 			}

@@ -16,6 +16,9 @@ var ErrLocked = errors.New("another transaction holds the lock")
 // TryLock locks sorted spans unless it would have to wait, and may then keep some of them. To wait for a schema
 // change all the same, call LockFragments first.
 func (tx *Tx) TryLock(ctx context.Context, fragment *catalog.Fragment, spans []*message.Span, access Access) error {
+	if fragment.Temporary {
+		return nil
+	}
 	err := tx.follow(ctx, fragment, access, func(r route) (id.Participant, error) {
 		for _, participant := range r.locks {
 			err := tx.ask(ctx, participant, locking, func(site id.Site, ticket *message.Ticket) (uint64, error) {
