@@ -59,8 +59,8 @@ func TestChinookLoadsAsInMariaDB(t *testing.T) {
 	if rows != 15607 || len(keys) != 11 {
 		t.Errorf("%d rows and %d foreign keys were compared", rows, len(keys))
 	}
-	same(`SELECT ArtistId, Artist.Name, COUNT(*), SUM(InvoiceLine.UnitPrice * Quantity) FROM Artist JOIN Album USING (ArtistId)
-		JOIN Track USING (AlbumId) JOIN InvoiceLine USING (TrackId) GROUP BY ArtistId, Artist.Name ORDER BY 4 DESC, 1`)
+	same(`SELECT Artist.ArtistId, Artist.Name, COUNT(*), SUM(InvoiceLine.UnitPrice * Quantity) FROM Artist JOIN Album USING (ArtistId)
+		JOIN Track USING (AlbumId) JOIN InvoiceLine USING (TrackId) GROUP BY Artist.ArtistId, Artist.Name ORDER BY 4 DESC, 1`)
 }
 
 // BenchmarkChinook measures loading the script into three sites through the command-line client.
