@@ -25,9 +25,10 @@ func overtaken(t *testing.T, e engine, statement string) (*database, *client) {
 
 var twoTimestamps = regexp.MustCompile(`timestamp \d{19}\b.*timestamp \d{19}\b`)
 
-func wantTooLate(t *testing.T, err error, key string) {
+// wantTooLate checks the refusal of an operation on row 2.
+func wantTooLate(t *testing.T, err error) {
 	t.Helper()
-	if wantError(t, err, codeRetry, key); !twoTimestamps.MatchString(err.Error()) {
+	if wantError(t, err, codeRetry, "key 2 of index PRIMARY"); !twoTimestamps.MatchString(err.Error()) {
 		t.Errorf("two timestamps are missing from: %v", err)
 	}
 }
@@ -40,25 +41,25 @@ func TestLateOperations(t *testing.T) {
 			if err := old.check("SELECT SUM(v) FROM t", "0"); e.scheduler == multiversion {
 				must(t, errors.Join(err, old.try("COMMIT")))
 			} else {
-				wantTooLate(t, err, "key 2 of index PRIMARY")
+				wantTooLate(t, err)
 			}
 		})
 		t.Run("write", func(t *testing.T) {
 			db, old := overtaken(t, e, "SELECT v FROM t WHERE id = 2")
 			old.exec("UPDATE t SET v = 1 WHERE id = 1")
-			wantTooLate(t, old.try("REPLACE INTO t VALUES (2, 1)"), "key 2 of index PRIMARY")
+			wantTooLate(t, old.try("REPLACE INTO t VALUES (2, 1)"))
 			old.exec("COMMIT")
 			db.wantEverywhere("SELECT SUM(v) FROM t", "0")
 		})
 		t.Run("for_update", func(t *testing.T) {
 			_, old := overtaken(t, e, "SELECT v FROM t WHERE id = 2")
-			wantTooLate(t, old.try("SELECT v FROM t WHERE id = 2 FOR UPDATE"), "key 2 of index PRIMARY")
+			wantTooLate(t, old.try("SELECT v FROM t WHERE id = 2 FOR UPDATE"))
 		})
 		t.Run("replace", func(t *testing.T) {
 			db, old := overtaken(t, e, "REPLACE INTO t VALUES (2, 5)")
 			const replace = "REPLACE INTO t VALUES (2, 1)"
 			if e.scheduler != thomas {
-				wantTooLate(t, old.try(replace), "key 2 of index PRIMARY")
+				wantTooLate(t, old.try(replace))
 			} else if got := old.describe(replace); got != "1 affected" {
 				t.Errorf("an obsolete write gave %s", got)
 			}

@@ -290,6 +290,7 @@ func TestLocksHoldAmongTimestamps(t *testing.T) {
 		w.awaitWaits(1)
 		w.must(holder.Commit(w.ctx))
 		w.wantLate(write())
+		w.awaitWaits(0)
 	})
 }
 
