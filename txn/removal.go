@@ -175,6 +175,21 @@ func (s *Site) inquire(ctx context.Context, member id.Participant) map[id.Site]*
 	return transport.Inquest.CallAll(ctx, s.node, &message.InquestRequest{Member: uint32(member)})
 }
 
+// hearAll holds an inquest that waits for elections, since a group without a leader would pass for one without doubts.
+func (s *Site) hearAll(ctx context.Context, request *message.InquestRequest) (map[id.Site]*message.InquestReply, error) {
+	for deadline := time.Now().Add(hindranceWait); ; {
+		replies := transport.Inquest.CallAll(ctx, s.node, request)
+		if err := s.checkHeard(s.Catalog(), replies); err == nil {
+			return replies, nil
+		} else if time.Now().After(deadline) {
+			return nil, fail(Unreachable, "%v", err)
+		}
+		if err := pause(ctx, removalPause); err != nil {
+			return nil, err
+		}
+	}
+}
+
 func stranded(txn id.Txn) error {
 	return fmt.Errorf("transaction %[1]v is in doubt, and may need it; see plenum.in_doubt, and if its coordinator is gone for good, "+
 		"CALL plenum.settle('%[1]v', 'commit' or 'abort')", txn)
@@ -182,18 +197,21 @@ func stranded(txn id.Txn) error {
 
 // awaitCommitsWith waits until the commits in which the site takes part now are decided.
 func (s *Site) awaitCommitsWith(ctx context.Context, site id.Site) error {
-	open := commitsWith(s.inquire(ctx, id.Disk(site)))
-	for deadline := time.Now().Add(doubtWait); len(open) > 0; {
+	request := &message.InquestRequest{Member: uint32(site)}
+	replies, err := s.hearAll(ctx, request)
+	open := commitsWith(replies)
+	for deadline := time.Now().Add(doubtWait); err == nil && len(open) > 0; {
 		if time.Now().After(deadline) {
 			return refusal(site, stranded(open[0]))
 		}
 		if err := pause(ctx, removalPause); err != nil {
 			return err
 		}
-		still := commitsWith(s.inquire(ctx, id.Disk(site)))
+		replies, err = s.hearAll(ctx, request)
+		still := commitsWith(replies)
 		open = slices.DeleteFunc(open, func(txn id.Txn) bool { return !slices.Contains(still, txn) })
 	}
-	return nil
+	return err
 }
 
 // awaitRetirement watches a removal, and gives up if it stays hindered.

@@ -96,7 +96,10 @@ func (s *Site) examine(ctx context.Context, txn id.Txn, outcome commit.Outcome) 
 	if earlier != nil && earlier.Committed != (outcome == commit.Commit) {
 		return nil, refuse("%s has settled it the other way", earlier.By)
 	}
-	replies := transport.Inquest.CallAll(ctx, s.node, &message.InquestRequest{Txn: uint64(txn)})
+	replies, err := s.hearAll(ctx, &message.InquestRequest{Txn: uint64(txn)})
+	if err != nil {
+		return nil, err
+	}
 	b := &blockage{records: map[commit.Member]*message.CommitRecord{}}
 	for _, reply := range replies {
 		for _, testimony := range reply.Testimonies {

@@ -86,6 +86,10 @@ func (s *Site) checkUndecided(c *catalog.Catalog, replies map[id.Site]*message.I
 	if open := commitsWith(replies); len(open) > 0 {
 		return stranded(open[0])
 	}
+	return s.checkHeard(c, replies)
+}
+
+func (s *Site) checkHeard(c *catalog.Catalog, replies map[id.Site]*message.InquestReply) error {
 	participants := append(disks(s.Members()...), id.Catalog)
 	for _, group := range c.Groups {
 		participants = append(participants, group.ID)
