@@ -23,7 +23,7 @@ func (c crash) ofCoordinator() bool { return strings.HasPrefix(c.point.String(),
 func crashes() (all []crash) {
 	choices := []pairing{{unreplicated, twoPhase}, {unreplicated, threePhase}, {raft, overRaft}}
 	if longTests() {
-		choices = append(choices[:2], pairings()...)
+		choices = slices.Concat(choices[:2], pairings(), orderedPairings())
 		for _, variant := range variants() {
 			choices = append(choices, pairing{unreplicated, variant})
 		}
