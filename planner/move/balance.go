@@ -117,7 +117,7 @@ func (b *balancer) reachable(s step) bool {
 		down := len(slices.DeleteFunc(slices.Clone(target.Sites), b.site.Up))
 		urgent := !fits(fragment.Placement, fragment.Placement, true, b.site.Sites())
 		tolerant := target.Engine == catalog.Raft || target.Engine == catalog.Majority
-		if down > 0 && !(urgent && tolerant && 2*down < len(target.Sites)) {
+		if down > 0 && (!urgent || !tolerant || 2*down >= len(target.Sites)) {
 			return false
 		}
 	}

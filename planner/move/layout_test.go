@@ -248,7 +248,7 @@ func TestObstacleNamesTheTableAndTheReason(t *testing.T) {
 		w := newWorld(t, 1, 2, 3)
 		w.create("d", catalog.Quorum, attribute, 0)
 		err := Obstacle(w.catalog, 3, []id.Site{1, 2})
-		if text := fmt.Sprint(err); (err == nil) != (reason == "") || err != nil && !(strings.Contains(text, reason) && strings.Contains(text, "d.t1")) {
+		if text := fmt.Sprint(err); (err == nil) != (reason == "") || err != nil && (!strings.Contains(text, reason) || !strings.Contains(text, "d.t1")) {
 			t.Errorf("%s: %v", attribute, err)
 		}
 	}

@@ -109,10 +109,16 @@ func (c *cluster) join(random *rand.Rand) error {
 	return nil
 }
 
+// serves gives a site that is joining some time to finish.
+func (m *machine) serves() bool {
+	p := m.process()
+	return p != nil && within(5*time.Second, p.Ready) == nil
+}
+
 // spare returns a member that serves, and has no clients yet.
 func (c *cluster) spare() *machine {
 	for _, m := range c.members() {
-		if p := m.process(); p != nil && !m.leaving && c.homeOf(m) < 0 && within(5*time.Second, p.Ready) == nil {
+		if !m.leaving && c.homeOf(m) < 0 && m.serves() {
 			return m
 		}
 	}
@@ -142,7 +148,7 @@ func (c *cluster) remove(victim *machine, dead bool, random *rand.Rand) error {
 			}
 		}
 		c.homes[home].Store(uint32(successor.site))
-	} else if p := victim.process(); p == nil || within(5*time.Second, p.Ready) != nil {
+	} else if !victim.serves() {
 		return nil // It may not have joined yet.
 	}
 	if victim.leaving = true; dead {

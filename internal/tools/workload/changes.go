@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 )
 
@@ -13,7 +14,7 @@ import (
 // Alteration returns an ALTER TABLE that moves the rows of one of the tables: to other partitions, to the engine of
 // one of the tables, to one of the further engines, or both.
 func (w *Workload) Alteration(random *rand.Rand, further ...string) string {
-	tables, engines := w.script.tables(), append(further[:len(further):len(further)], w.config.Engines...)
+	tables, engines := w.script.tables(), slices.Concat(further, w.config.Engines)
 	engine := engines[random.IntN(len(engines))]
 	if !strings.Contains(engine, "ENGINE_ATTRIBUTE") {
 		engine += " ENGINE_ATTRIBUTE=''"
