@@ -62,9 +62,9 @@ func startMariaDB(t testing.TB) string {
 	must(t, probe.Close())
 
 	log := filepath.Join(directory, "log")
-	server := exec.Command(mariadbProgram(t, "mariadbd"), 
-		"--no-defaults", "--user=" + account.Username, "--datadir=" + directory, "--socket=" + filepath.Join(directory, "socket"),
-		"--bind-address=127.0.0.1", "--port=" + strconv.Itoa(address.Port), "--skip-grant-tables", "--log-error=" + log,
+	server := exec.Command(mariadbProgram(t, "mariadbd"),
+		"--no-defaults", "--user="+account.Username, "--datadir="+directory, "--socket="+filepath.Join(directory, "socket"),
+		"--bind-address=127.0.0.1", "--port="+strconv.Itoa(address.Port), "--skip-grant-tables", "--log-error="+log,
 		"--character-set-server=utf8mb4", "--innodb-log-file-size=8M", "--innodb-flush-log-at-trx-commit=0",
 	)
 	must(t, server.Start())
