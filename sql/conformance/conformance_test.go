@@ -82,8 +82,11 @@ func sample(position int, _ string, whole script) script {
 	if whole.independent && len(whole.steps) >= 10*sampleSteps {
 		all := whole.steps
 		whole.steps = nil
-		for i := 0; i < len(all); i += sampleSteps {
-			whole.steps = append(whole.steps, all[i])
+		for i, each := range all {
+			// Named locks are all that these steps leave for each other.
+			if i%sampleSteps == 0 || strings.Contains(each.Query, "_LOCK") {
+				whole.steps = append(whole.steps, each)
+			}
 		}
 	} else if position%sampleScripts != 0 {
 		whole.steps = nil

@@ -40,6 +40,7 @@ var wrongAssertions = []assertion{
 	{Query: "SELECT 1", ExpectedWarning: 1292, ExpectedWarningsCount: 1},
 	{Query: "SELECT * FROM nope"},
 	{Query: "SELECT * FROM nope", ExpectedErr: gms.ErrColumnNotFound},
+	{Query: "INSERT INTO t VALUES (1, NULL)", ExpectedErr: gms.ErrTableNotFound},
 	{Query: "XA START 'x'", ExpectedErrStr: "some refusal"},
 	{Query: "SHOW CREATE TABLE u", Expected: rows{{"u", "CREATE TABLE `u`" + definitionOfT[len("CREATE TABLE `t`"):]}}},
 }
