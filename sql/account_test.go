@@ -184,6 +184,39 @@ func TestEveryKindOfStatementIsChecked(t *testing.T) {
 	root.want("SELECT user FROM mysql.user", "root\nu")
 }
 
+func TestProgramsRunWithTheirDefinersRights(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 1)
+	root := c.connect(1)
+	root.exec("CREATE TABLE mine (v INT)", "CREATE TABLE vault (pin INT)", "INSERT INTO vault VALUES (4711)", "CREATE USER u", "GRANT ALL ON d.mine TO u",
+		"GRANT CREATE ROUTINE, CREATE TEMPORARY TABLES ON d.* TO u", "CREATE PROCEDURE lent(OUT p INT) SELECT pin INTO p FROM vault",
+		"CREATE PROCEDURE unlent() SQL SECURITY INVOKER SELECT pin FROM vault", "GRANT EXECUTE ON PROCEDURE lent TO u", "GRANT EXECUTE ON PROCEDURE unlent TO u")
+	u := c.connectAs(1, "u", "d")
+	u.exec("CALL lent(@p)", "CREATE PROCEDURE asks() IF (SELECT pin FROM vault) THEN SET @a = 1; END IF",
+		"CREATE PROCEDURE declares() BEGIN DECLARE p INT DEFAULT (SELECT pin FROM vault); END",
+		"CREATE PROCEDURE opens() BEGIN DECLARE c CURSOR FOR SELECT pin FROM vault; OPEN c; END",
+		"CREATE TRIGGER copies BEFORE INSERT ON mine FOR EACH ROW SET NEW.v = (SELECT pin FROM vault)")
+	u.want("SELECT @p", "4711")
+	u.wantError(tableDenied, "SELECT * FROM vault", "CALL unlent()", "CALL asks()", "CALL declares()", "CALL opens()", "INSERT INTO mine VALUES (1)")
+	root.wantError(tableDenied, "CALL asks()", "INSERT INTO mine VALUES (1)")
+	u.wantError("error 1370", "DROP PROCEDURE lent", "SHOW CREATE PROCEDURE lent")
+	u.exec("DROP TRIGGER copies", "DROP PROCEDURE asks")
+
+	// A temporary table needs no privilege, and lends none to the table that it hides.
+	u.exec("CREATE TEMPORARY TABLE vault (decoy INT)", "PREPARE p FROM 'SELECT * FROM vault'", "EXECUTE p")
+	for _, text := range []string{
+		"SHOW CREATE TABLE vault", "SHOW COLUMNS FROM vault", "CREATE TEMPORARY TABLE twin LIKE vault", "SHOW COLUMNS FROM twin",
+		"ALTER TABLE vault ADD more INT", "CREATE INDEX i ON vault (pin)", "DELETE FROM vault", "TRUNCATE vault", "DROP TABLE vault",
+	} {
+		if got := u.answer(text); strings.Contains(got, "pin") {
+			t.Errorf("%s: %s", text, got)
+		}
+	}
+	u.wantError(tableDenied, "EXECUTE p")
+	root.want("SELECT * FROM vault", "4711")
+	root.want("SHOW INDEX FROM vault", "")
+}
+
 func TestShownAccountsCanBeMadeAgain(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t, 1)

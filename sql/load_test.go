@@ -30,6 +30,7 @@ func (c client) load(file, clauses string) string {
 func (c client) wantLoad(file, clauses string, want ...string) {
 	c.t.Helper()
 	got := c.load(file, clauses)
+	c.t.Log(got)
 	for _, part := range want {
 		if !strings.Contains(got, part) {
 			c.t.Errorf("%s of %.80q\n got: %s\nwant: %q", clauses, file, got, want)

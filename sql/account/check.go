@@ -51,6 +51,8 @@ func (c Checker) command(command syntax.Command) (err error) {
 	switch command := command.(type) {
 	case syntax.AccountCommand:
 		// A Change checks as it goes, under the lock of the catalog.
+	case *syntax.Replication:
+		// It is refused either way, and says itself for which reason.
 	case *syntax.Maintenance:
 		for _, name := range command.Tables {
 			wanted := Select | Insert

@@ -135,7 +135,11 @@ func (c Checker) viewDefinition(change *sqlparser.DDL) error {
 func (c Checker) triggerDefinition(change *sqlparser.DDL) error {
 	database := change.TriggerSpec.TrigName.Qualifier.String()
 	if change.Action != sqlparser.CreateStr {
-		return c.need(catalog.Scope{Database: database}, Trigger)
+		scope := catalog.Scope{Database: cmp.Or(database, c.Database)}
+		if owner := c.Catalog.TableWithTrigger(scope.Database, change.TriggerSpec.TrigName.Name.String()); owner != nil && c.Rights.SeesTable(owner.Database, owner.Name) {
+			scope = catalog.Scope{Database: owner.Database, Name: owner.Name}
+		}
+		return c.need(scope, Trigger)
 	}
 	table := scopeOf(change.Table)
 	table.Database = cmp.Or(table.Database, database)
