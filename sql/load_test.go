@@ -15,7 +15,7 @@ import (
 
 var files atomic.Int64
 
-// load returns the count of changed rows, or the whole error.
+// load returns the count of changed rows, or the whole error. The driver hangs up after one about the file.
 func (c client) load(file, clauses string) string {
 	name := fmt.Sprint(files.Add(1))
 	driver.RegisterReaderHandler(name, func() io.Reader { return strings.NewReader(file) })
@@ -30,7 +30,6 @@ func (c client) load(file, clauses string) string {
 func (c client) wantLoad(file, clauses string, want ...string) {
 	c.t.Helper()
 	got := c.load(file, clauses)
-	c.t.Log(got)
 	for _, part := range want {
 		if !strings.Contains(got, part) {
 			c.t.Errorf("%s of %.80q\n got: %s\nwant: %q", clauses, file, got, want)
@@ -66,7 +65,8 @@ func TestLoadDataClauses(t *testing.T) {
 
 func TestLoadDataIsAtomicAndNamesTheLine(t *testing.T) {
 	t.Parallel()
-	client := startCluster(t, 1).connect(1)
+	c := startCluster(t, 1)
+	client := c.connect(1)
 	client.exec(createOrders)
 	var good strings.Builder
 	for id := 1; id <= 250; id++ {
@@ -77,18 +77,30 @@ func TestLoadDataIsAtomicAndNamesTheLine(t *testing.T) {
 		`300,n,"1,5",2024-01-01`: "1,5", "300,n,,2024-01-01": "price", "300,n,1,01/02/2024": "01/02/2024", "300,n,1,2024-02-30": "2024-02-30",
 		"300,n,1": "3 fields for 4", "300,n,m,1,2024-01-01": "more fields", `300,"n,1,2024-01-01`: "never closed", "300,caf\xe9,1,2024-01-01": "CHARACTER SET",
 	} {
-		client.wantLoad(good.String()+bad+"\n", commas, "Line 251", cause)
+		c.connect(1).wantLoad(good.String()+bad+"\n", commas, "Line 251", cause)
 		if cause != "1062" {
-			client.wantLoad(good.String()+bad+"\n", "IGNORE "+commas, "Line 251")
+			c.connect(1).wantLoad(good.String()+bad+"\n", "IGNORE "+commas, "Line 251")
 		}
 		client.want("SELECT COUNT(*) FROM o", "0")
 	}
-	client.exec("SET sql_mode = ''", "BEGIN", "INSERT INTO o (id) VALUES (1000)")
-	client.wantLoad(good.String()+"300,a name that is too long,1,2024-01-01", commas, "Line 251")
-	client.want("SELECT id FROM o", "1000")
+	client.exec("BEGIN")
 	client.wantLoad(good.String(), commas, "250 changed")
 	client.exec("ROLLBACK")
-	client.want("SELECT COUNT(*) FROM o", "0")
+
+	// In a transaction only the statement is undone, whatever sql_mode says.
+	r := c.connectRaw(mysql.CapabilityClientLocalFiles)
+	for _, text := range []string{"SET sql_mode = ''", "BEGIN", "INSERT INTO o (id) VALUES (1000)", "LOAD DATA LOCAL INFILE 'f' " + commas} {
+		r.send(0, "\x03"+text)
+		r.receive()
+	}
+	r.send(2, good.String()+"300,a name that is too long,1,2024-01-01")
+	r.send(3, "")
+	if answer := string(r.receive()); !strings.Contains(answer, "Line 251") {
+		t.Errorf("got %q", answer)
+	}
+	r.send(0, "\x03COMMIT")
+	r.receive()
+	client.want("SELECT id FROM o", "1000")
 }
 
 // A rawClient speaks the protocol packet by packet.

@@ -64,7 +64,7 @@ func (s *session) planLoad(ctx *gms.Context, st *statement, command *syntax.Load
 		return nil, err
 	}
 	l := &loader{session: s, command: command, text: st.Text, statements: map[int]*statement{}}
-	names, err := l.planRow(columns, s.site.Catalog().Tables[catalog.TableKey(database, command.Table.Name)])
+	names, err := l.planRow(columns, cmp.Or(s.Temporary(database, command.Table.Name), s.site.Catalog().Tables[catalog.TableKey(database, command.Table.Name)]))
 	if err != nil {
 		return nil, err
 	}
@@ -90,7 +90,7 @@ func (s *session) planLoad(ctx *gms.Context, st *statement, command *syntax.Load
 	return l, err
 }
 
-// planRow returns the columns that a row gives values for. The table is nil if it is not in the catalog.
+// planRow returns the columns that a row gives values for. The table is nil for a view.
 func (l *loader) planRow(columns gms.Schema, stored *catalog.Table) (names []string, _ error) {
 	targets := l.command.Targets
 	for i := 0; l.command.Targets == nil && i < len(columns); i++ {
