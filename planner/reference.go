@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/vt/proto/query"
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/message"
@@ -21,6 +22,8 @@ import (
 type Reference struct {
 	catalog.ForeignKey
 	Child, Parent End
+	// storedAlike is false if InnoDB, which compares the stored bytes, would find no row's parent.
+	storedAlike bool
 }
 
 // End is the columns of a foreign key in one of its tables.
@@ -33,14 +36,34 @@ type End struct {
 
 // NewReference compiles one of a child's keys. The parent may be nil.
 func NewReference(key catalog.ForeignKey, child, parent *Table) *Reference {
-	r := &Reference{ForeignKey: key, Child: End{Table: child}, Parent: End{Table: parent}}
+	r := &Reference{ForeignKey: key, Child: End{Table: child}, Parent: End{Table: parent}, storedAlike: true}
 	for i, column := range key.Columns {
 		r.Child.Positions = append(r.Child.Positions, child.ColumnWithID(column))
-		if parent != nil {
-			r.Parent.Positions = append(r.Parent.Positions, parent.ColumnNamed(key.ParentColumns[i]))
+		if parent == nil {
+			continue
 		}
+		position := parent.ColumnNamed(key.ParentColumns[i])
+		r.Parent.Positions = append(r.Parent.Positions, position)
+		r.storedAlike = r.storedAlike && position >= 0 && layoutOf(parent.Codecs[position].Type) == layoutOf(child.Codecs[r.Child.Positions[i]].Type)
 	}
 	return r
+}
+
+// A layout tells apart the ways in which InnoDB stores decimals and dates.
+type layout struct {
+	kind            query.Type
+	whole, fraction int
+}
+
+func layoutOf(columnType sql.Type) layout {
+	switch t := columnType.(type) {
+	case sql.DecimalType:
+		digits := int(t.Precision() - t.Scale())
+		return layout{t.Type(), digits/9*4 + (digits%9+1)/2, int(t.Scale())}
+	case sql.DatetimeType:
+		return layout{kind: t.Type(), fraction: (t.Precision() + 1) / 2}
+	}
+	return layout{}
 }
 
 // Values returns a row's values in the key's columns, or nil if one is NULL, so that the row matches no other.
@@ -141,7 +164,7 @@ func (r *Reference) HasOrphan(ctx context.Context, tx *txn.Tx, rows []sql.Row) (
 		if values == nil {
 			continue
 		}
-		if r.Parent.Table == nil {
+		if r.Parent.Table == nil || !r.storedAlike {
 			return true, nil
 		}
 		_, key, possible := r.Parent.sought(values)

@@ -174,6 +174,11 @@ func describeFields(ctx *gms.Context, columns gms.Schema) []*querypb.Field {
 			field.Decimals = uint32(t.Scale())
 		case gms.DatetimeType:
 			field.Decimals = uint32(t.Precision())
+		case gms.NumberType:
+			if t.DisplayWidth() == 1 {
+				// Drivers make a boolean of a TINYINT only then.
+				field.ColumnLength = 1
+			}
 		}
 		if sqltypes.IsFloat(field.Type) {
 			field.Decimals = anyDecimals

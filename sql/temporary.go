@@ -12,6 +12,7 @@ import (
 	"github.com/plenumdb/plenum/sql/adapter"
 	"github.com/plenumdb/plenum/sql/schema"
 	"github.com/plenumdb/plenum/sql/sqlerror"
+	"github.com/plenumdb/plenum/sql/syntax"
 )
 
 func (s *session) temporaryNamed(name sqlparser.TableName) *catalog.Table {
@@ -21,6 +22,21 @@ func (s *session) temporaryNamed(name sqlparser.TableName) *catalog.Table {
 // executeTemporary takes the statements that define or show a temporary table.
 func (s *session) executeTemporary(ctx *gms.Context, st *statement, arguments []adapter.Argument, out *result) (handled bool, _ error) {
 	isTemporary := func(name sqlparser.TableName) bool { return s.temporaryNamed(name) != nil }
+	switch command := st.Command.(type) {
+	case *syntax.Reorganization:
+		if s.Temporary(cmp.Or(command.Database, s.GetCurrentDatabase()), command.Table) != nil {
+			return true, sqlerror.Unsupported("changing the engine or the partitions of a temporary table")
+		}
+	case *syntax.LockTables:
+		// A temporary table needs no lock, and the table that it hides must not get one in its place.
+		stored, rest := *command, *st.Statement
+		stored.Tables = slices.DeleteFunc(slices.Clone(command.Tables), func(lock syntax.TableLock) bool {
+			return s.Temporary(cmp.Or(lock.Database, s.GetCurrentDatabase()), lock.Name) != nil
+		})
+		if rest.Command = &stored; len(stored.Tables) < len(command.Tables) {
+			return s.executeTableLock(ctx, &statement{Statement: &rest}, arguments, out)
+		}
+	}
 	switch tree := st.Tree.(type) {
 	case *sqlparser.Show:
 		if table := s.temporaryNamed(tree.Table); table != nil && shows(tree, sqlparser.CreateTableStr) {

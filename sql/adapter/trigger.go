@@ -9,7 +9,6 @@ import (
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/sql/sqlerror"
-	"github.com/plenumdb/plenum/storage/codec"
 )
 
 // TriggerHost is a session that can run the bodies of triggers.
@@ -229,9 +228,8 @@ func beforeInserts(source gms.Node, d *definition) gms.Node {
 		}
 		// A value is generated only after the triggers, which see 0.
 		counter, automatic := &r.editorOf(ctx, d).counter, &row[d.automatic]
-		generated, _ := codec.Uint64(*automatic)
-		zero := d.Codecs[d.automatic].Type.Zero()
-		if generated == counter.generated {
+		zero, generated := d.Codecs[d.automatic].Type.Zero(), counter.generated
+		if own, _ := Store(ctx, "", d.Codecs[d.automatic].Type, generated); own == *automatic {
 			*automatic = zero
 		} else {
 			generated = 0

@@ -13,6 +13,7 @@ import (
 	"github.com/plenumdb/plenum/planner"
 	"github.com/plenumdb/plenum/sql/adapter"
 	"github.com/plenumdb/plenum/sql/schema"
+	"github.com/plenumdb/plenum/sql/sqlerror"
 	"github.com/plenumdb/plenum/sql/syntax"
 	"github.com/plenumdb/plenum/txn"
 )
@@ -43,6 +44,7 @@ func (c *change) createTable(tree *sqlparser.DDL) error {
 	if err := c.checkExpressions(draft.Table); err != nil {
 		return err
 	}
+	c.warnOfDuplicates(draft)
 	if err := c.place(draft); err != nil {
 		return err
 	}
@@ -183,6 +185,19 @@ func (c *change) nameIndexes(draft *schema.Draft) error {
 		}
 	}
 	return nil
+}
+
+// warnOfDuplicates points out each new index that is no different from one before it.
+func (c *change) warnOfDuplicates(draft *schema.Draft) {
+	for at, index := range draft.Indexes {
+		same := func(other catalog.Index) bool {
+			return other.Name != catalog.PrimaryName && other.Kind == index.Kind && other.Unique == index.Unique && slices.Equal(other.Parts, index.Parts)
+		}
+		if index.ID == 0 && slices.ContainsFunc(draft.Indexes[:at], same) {
+			c.ctx.Warn(sqlerror.DuplicateIndex, "Duplicate index '%s' defined on the table '%s.%s'. This is deprecated and will be disallowed in a future release.",
+				index.Name, draft.Database, draft.Name)
+		}
+	}
 }
 
 const codeCounterKept = 1105

@@ -60,6 +60,8 @@ func (p *parser) statement() (step, error) {
 		return p.diagnostics()
 	case p.Accept("SET"):
 		return p.assignments()
+	case p.At("LOCK", "UNLOCK"):
+		return nil, sqlerror.New(sqlerror.NotInRoutine, "LOCK and UNLOCK are not allowed in stored procedures")
 	case p.At("RETURN"):
 		return nil, sqlerror.New(sqlerror.ReturnOutsideFunction, "RETURN is only allowed in a FUNCTION")
 	case p.At("DECLARE", ";") || p.Done():

@@ -8,6 +8,7 @@ import (
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/types"
 	"github.com/dolthub/vitess/go/mysql"
+	"github.com/dolthub/vitess/go/sqltypes"
 	"github.com/dolthub/vitess/go/vt/sqlparser"
 
 	"github.com/plenumdb/plenum/internal/catalog"
@@ -192,7 +193,7 @@ func (d *Draft) validateIndex(index catalog.Index) error {
 			}
 		case types.IsJSON(columnType):
 			return sqlerror.New(sqlerror.IndexOnJSON, "JSON column '%s' supports indexing only via generated columns on a specified JSON path.", column.Name)
-		case types.IsGeometry(columnType):
+		case columnType.Type() == sqltypes.Geometry:
 			return sqlerror.New(mysql.ERWrongKeyColumn, "Column '%s' of type %s can have only a SPATIAL index", column.Name, column.Type)
 		case prefix == 0 && types.IsTextBlob(columnType):
 			return sqlerror.New(sqlerror.BlobKeyWithoutLength, "BLOB/TEXT column '%s' used in key specification without a key length", column.Name)
@@ -229,7 +230,7 @@ func (d *Draft) validateSearched(index catalog.Index, column catalog.Column, col
 		return sqlerror.New(sqlerror.BadFullTextColumn, "Column '%s' cannot be part of FULLTEXT index", column.Name)
 	case spatial && len(index.Parts) > 1:
 		return sqlerror.New(mysql.ERTooManyKeyParts, "Too many key parts specified; max 1 parts allowed")
-	case spatial && !types.IsGeometry(columnType):
+	case spatial && columnType.Type() != sqltypes.Geometry:
 		return sqlerror.New(sqlerror.SpatialNotGeometry, "A SPATIAL index may only contain a geometrical type column")
 	case spatial && column.Nullable:
 		return sqlerror.New(sqlerror.SpatialNullable, "All parts of a SPATIAL index must be NOT NULL")

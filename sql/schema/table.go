@@ -222,6 +222,9 @@ func (d *Draft) addConstraints(constraints []*sqlparser.ConstraintDefinition) er
 			continue
 		}
 		check := constraint.Details.(*sqlparser.CheckConstraintDefinition)
+		if err := sqlparser.Walk(refuseLockFunction, check.Expr); err != nil {
+			return err
+		}
 		name := constraint.Name
 		for n := 1; name == "" || constraint.Name == "" && d.checkNamed(name) >= 0; n++ {
 			name = d.Name + "_chk_" + strconv.Itoa(n)
@@ -232,6 +235,15 @@ func (d *Draft) addConstraints(constraints []*sqlparser.ConstraintDefinition) er
 		d.Checks = append(d.Checks, catalog.Check{Name: name, Expression: sqlparser.String(check.Expr), Enforced: check.Enforced})
 	}
 	return nil
+}
+
+// refuseLockFunction stands in for the library, which refuses only its own versions of these.
+func refuseLockFunction(node sqlparser.SQLNode) (bool, error) {
+	locking := []string{"get_lock", "release_lock", "release_all_locks", "is_free_lock", "is_used_lock"}
+	if call, ok := node.(*sqlparser.FuncExpr); ok && slices.Contains(locking, call.Name.Lowered()) {
+		return false, sqlerror.New(sqlerror.FunctionInCheck, "An expression of a check constraint contains disallowed function: %s.", call.Name.Lowered())
+	}
+	return true, nil
 }
 
 func (d *Draft) checkNamed(name string) int {

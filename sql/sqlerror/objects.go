@@ -28,6 +28,7 @@ const (
 	BadFullTextColumn  = 1283
 	ZeroPrefix         = 1391
 	SpatialNotGeometry = 1687
+	DuplicateIndex     = 1831
 	IndexOnJSON        = 3152
 )
 
@@ -89,3 +90,6 @@ const (
 	SchemaChangeForbidden = 1450
 	TemporaryPartitioned  = 1506
 )
+
+// FunctionInCheck is the code for a function that a CHECK cannot have.
+const FunctionInCheck = 3814

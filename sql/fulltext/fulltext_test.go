@@ -1,0 +1,29 @@
+package fulltext
+
+import (
+	"math"
+	"testing"
+
+	"github.com/dolthub/go-mysql-server/sql"
+)
+
+func FuzzRelevanceIsFinite(f *testing.F) {
+	for _, seed := range []string{`+raft -(paxos "two phase) lo*`, `"`, `"the" +a`, `((+x))`, "é* \xff"} {
+		f.Add(seed, "Raft logs, two phase locks", true)
+	}
+	f.Fuzz(func(t *testing.T, query, text string, boolean bool) {
+		search, err := Parse(query, boolean, sql.Collation_utf8mb4_0900_ai_ci)
+		if err != nil {
+			if !boolean {
+				t.Fatalf("natural language has no syntax: %v", err)
+			}
+			return
+		}
+		row, empty := search.Read([]string{text}), search.Read(nil)
+		search.Count(row)
+		search.Count(empty)
+		if relevance := float64(search.Relevance(row)); !(relevance >= 0) || math.IsInf(relevance, 0) || search.Relevance(empty) != 0 {
+			t.Errorf("relevance %v, and %v for no words", relevance, search.Relevance(empty))
+		}
+	})
+}
