@@ -7,7 +7,7 @@ import (
 )
 
 const (
-	cacheBytes = 192 << 20
+	cacheBytes = 128 << 20
 	// largestCached keeps a few large rows from pushing out many small ones.
 	largestCached = 16 << 10
 )

@@ -41,7 +41,7 @@ const (
 )
 
 const (
-	blockCacheBytes = 256 << 20
+	blockCacheBytes = 192 << 20
 	memtableBytes   = 32 << 20
 )
 
@@ -76,7 +76,7 @@ func (s *Store) openPebble(mustExist bool) (err error) {
 		ErrorIfNotExists:            mustExist,
 		CacheSize:                   blockCacheBytes,
 		MemTableSize:                memtableBytes,
-		MemTableStopWritesThreshold: 4,
+		MemTableStopWritesThreshold: 3,
 		L0StopWritesThreshold:       100,
 		Logger:                      pebbleLogger{s},
 		EventListener: &pebble.EventListener{
