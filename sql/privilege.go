@@ -115,12 +115,6 @@ func (s *session) authorizeUse(ctx context.Context, database string) error {
 	return p.rights.MayUse(database)
 }
 
-// mayUse tells whether the account surely has some privileges on a table that is no view.
-func (s *session) mayUse(ctx context.Context, database, table string, wanted account.Privileges) bool {
-	_, err := s.refreshRights(ctx)
-	return err == nil && s.Rights().HasOn(database, table, wanted)
-}
-
 // runAs gives the session the rights of a definer until restore is called.
 func (s *session) runAs(definer string) (restore func(), _ error) {
 	p := s.principal()

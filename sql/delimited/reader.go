@@ -263,7 +263,7 @@ func (r *Reader) readField(quoted bool) (field Field, _ error) {
 		default:
 			meant, known := escapes[here[1]]
 			null := at == 0 && here[1] == 'N' && (r.endsField(here[2:]) || quoted && strings.HasPrefix(here[2:], r.Quote))
-			if !known && !null && !r.special[here[1]] && !strings.Contains("'\"\r\n\t", here[1:2]) {
+			if !known && !null && !r.special[here[1]] && !strings.ContainsAny(here[1:2], "'\"\r\n\t") {
 				return fail("%q is no escape sequence; give ESCAPED BY '' if %s is part of a value", here[:2], r.Escape)
 			} else if !known {
 				meant = here[1]

@@ -2,6 +2,7 @@ package routine
 
 import (
 	"errors"
+	"slices"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/expression"
@@ -83,7 +84,7 @@ func (b *block) run(f *frame) error {
 	}
 	outer := f.guards
 	if len(b.handlers) > 0 {
-		f.guards = append(outer[:len(outer):len(outer)], b)
+		f.guards = slices.Concat(outer, []*block{b})
 	}
 	err := b.body.run(f)
 	if f.guards = outer; errors.Is(err, jump{to: b.label}) {

@@ -109,11 +109,12 @@ func formatColumn(column catalog.Column, tableCollation string) string {
 
 func formatIndex(table *catalog.Table, index catalog.Index) string {
 	line := "KEY " + syntax.QuoteName(index.Name)
-	if index.Name == catalog.PrimaryName {
+	switch {
+	case index.Name == catalog.PrimaryName:
 		line = "PRIMARY KEY"
-	} else if index.Unique {
+	case index.Unique:
 		line = "UNIQUE " + line
-	} else if index.Kind != catalog.Ordered {
+	case index.Kind != catalog.Ordered:
 		line = string(index.Kind) + " " + line
 	}
 	parts := make([]string, len(index.Parts))

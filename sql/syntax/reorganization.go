@@ -68,7 +68,8 @@ func readReorganization(r reader) (Command, error) {
 	if !r.accept("ALTER", "TABLE") {
 		return nil, nil
 	}
-	c, named := new(Reorganization), false
+	c := new(Reorganization)
+	var named bool
 	if c.Table, named = r.advance().name(); named && r.accept(".") {
 		c.Database = c.Table
 		c.Table, named = r.advance().name()

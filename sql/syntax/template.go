@@ -47,7 +47,7 @@ func NewTemplate(text string, ansiQuotes bool) (_ Template, ok bool) {
 			return Template{}, false
 		}
 		// A value follows one of these, and a number elsewhere may mean something else, as in ORDER BY 1.
-		follows := previous.kind == symbol && strings.Contains("=<>(,+-", previous.text) || previous.is("BETWEEN") || previous.is("AND")
+		follows := previous.kind == symbol && strings.ContainsAny(previous.text, "=<>(,+-") || previous.is("BETWEEN") || previous.is("AND")
 		if start := t.token.start; follows && t.value() {
 			t.text, t.copied = append(append(t.text, text[t.copied:start]...), '?'), t.token.end()
 		}
@@ -98,7 +98,7 @@ func (t *templater) value() bool {
 		text = t.lexer.text[t.token.start:ahead.token.end()]
 	}
 	// What touches a value may change its meaning, as in 1.5 or 'a''b'.
-	if rest := t.lexer.text[ahead.token.end():]; rest != "" && !strings.Contains(" \t\r\n,);", rest[:1]) {
+	if rest := t.lexer.text[ahead.token.end():]; rest != "" && !strings.ContainsAny(rest[:1], " \t\r\n,);") {
 		return false
 	}
 	if t.token.kind == quotedText {

@@ -139,7 +139,8 @@ func (r *Row) eachField(data []byte, visit func(position int, field Field) error
 		if tagLength <= 0 {
 			return ErrCorrupt
 		}
-		id, field, ok := tag>>shapeBits, Field{shape: tag & (1<<shapeBits - 1)}, false
+		id, field := tag>>shapeBits, Field{shape: tag & (1<<shapeBits - 1)}
+		var ok bool
 		if field.number, field.body, data, ok = cutField(data[tagLength:], field.shape); !ok {
 			return ErrCorrupt
 		}
