@@ -144,8 +144,16 @@ func TestDirectPlansAgreeWithTheGeneralPath(t *testing.T) {
 		for _, prepared := range []bool{false, true} {
 			t.Run(fmt.Sprintf("table %d, prepared %v", seed, prepared), func(t *testing.T) {
 				// The two have the same names, which are part of what they answer.
-				cached, options := startCluster(t, 1), "d?clientFoundRows="+fmt.Sprint(seed == 1)
-				fast, general := cached.connectTo(1, options), startCluster(t, 1).connectTo(1, options)
+				cached, plain, options := startCluster(t, 1), startCluster(t, 1), "d?clientFoundRows="+fmt.Sprint(seed == 1)
+				roots := []client{cached.connect(1), plain.connect(1)}
+				administer := func(statements ...string) {
+					for _, root := range roots {
+						root.exec(statements...)
+					}
+				}
+				const grantAll = "GRANT ALL ON d.* TO app"
+				administer("CREATE USER app", grantAll)
+				fast, general := cached.connectAs(1, "app", options), plain.connectAs(1, "app", options)
 				general.exec("SET plenum_plan_cache = OFF")
 				both := func(text string) {
 					fast.exec(text)
@@ -159,6 +167,10 @@ func TestDirectPlansAgreeWithTheGeneralPath(t *testing.T) {
 						both(pick(g, "BEGIN", "COMMIT", "ROLLBACK", "UPDATE t SET d = 1.5, f = 1e6, e = 'b', y = 2020, bits = 5, at = '2020-01-02 03:04:05.5', "+
 							"day = '2020-01-02', span = '-1:02:03', j = '{\"a\": [1]}', raw = x'00ff' WHERE id < 9"))
 					}
+					restricted := g.IntN(20) == 0
+					if restricted {
+						administer("REVOKE " + pick(g, "SELECT", "INSERT, DELETE", "UPDATE") + " ON d.* FROM app")
+					}
 					text, arguments := g.statement(), g.arguments
 					if !prepared {
 						text, arguments = inText(text, arguments), nil
@@ -168,6 +180,9 @@ func TestDirectPlansAgreeWithTheGeneralPath(t *testing.T) {
 						t.Fatalf("step %d: %s %#v\n direct: %s\ngeneral: %s", step, text, arguments, got, want)
 					}
 					direct += int(cached.directRuns() - before)
+					if restricted {
+						administer(grantAll)
+					}
 				}
 				fast.want("SELECT * FROM t", general.answer("SELECT * FROM t"))
 				if direct < steps/3 {
