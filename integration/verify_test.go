@@ -49,7 +49,7 @@ func TestVerifyPassesWhileTablesAndSitesChange(t *testing.T) {
 		t.Skip("each change takes some seconds; set PLENUM_LONG_TESTS=1")
 	}
 	output := wantVerdict(t, 0, "", "verify", "--duration", "25s", "--engine", "raft,majority", "--clients", "1",
-		"--faults", "alter,join,remove,replace,kill,partition", "--seed", "1")
+		"--faults", "alter,join,remove,replace,kill,partition", "--seed", "1", "--history", filepath.Join(t.TempDir(), "history.jsonl"))
 	wantMentions(t, output, "ALTER TABLE", "has joined", "is retired", "no rows are moving", "PASS")
 }
 
