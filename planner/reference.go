@@ -155,6 +155,25 @@ func (r *Reference) Keeps(child, parent sql.Row) bool {
 	return possible && sought == key
 }
 
+// Links tells whether one of some rows of the child refers to one of some tuples of the parent's values.
+func (r *Reference) Links(children, tuples []sql.Row) bool {
+	wanted := map[string]bool{}
+	for _, values := range tuples {
+		if values != nil {
+			_, key, possible := r.Child.sought(values)
+			wanted[key] = possible
+		}
+	}
+	return slices.ContainsFunc(children, func(child sql.Row) bool {
+		values := r.Child.Values(child)
+		if values == nil {
+			return false
+		}
+		_, key, _ := r.Child.sought(values)
+		return wanted[key]
+	})
+}
+
 // HasOrphan tells whether one of some rows of the child lacks its parent. The parents of the others stay locked.
 func (r *Reference) HasOrphan(ctx context.Context, tx *txn.Tx, rows []sql.Row) (bool, error) {
 	var tuples []sql.Row

@@ -185,8 +185,7 @@ func redeclare(name string, change func(*gms.MysqlSystemVariable)) error {
 // The library stores these variables and modes, but does not act on them, and they would change results.
 var (
 	fixedVariables = []string{
-		"auto_increment_increment", "auto_increment_offset", "completion_type", "insert_id", "max_execution_time",
-		"sql_auto_is_null", "sql_safe_updates", "timestamp", allRolesVariable,
+		"completion_type", "insert_id", "max_execution_time", "sql_auto_is_null", "sql_safe_updates", "timestamp", allRolesVariable,
 	}
 	unsupportedModes = []string{"NO_BACKSLASH_ESCAPES", "HIGH_NOT_PRECEDENCE", "PAD_CHAR_TO_FULL_LENGTH", "TIME_TRUNCATE_FRACTIONAL"}
 )

@@ -143,6 +143,10 @@ func (c *cascade) reachChildren(ctx *gms.Context, reference *planner.Reference, 
 			lost[i] = reference.Parent.Values(each.before)
 		}
 	}
+	if len(c.path) >= maxCascade && action.ChangesRows() && reference.Links(c.deleted(reference.Child.Table.Table), lost) {
+		// InnoDB still meets the rows whose deletion is under way, so the link that closes a ring is a level too.
+		return cascadeTooDeep()
+	}
 	found, err := reference.Child.Find(ctx, c.run.Tx, access, lost)
 	if err != nil || !slices.ContainsFunc(found, func(rows []gms.Row) bool { return rows != nil }) {
 		return err
@@ -155,7 +159,7 @@ func (c *cascade) reachChildren(ctx *gms.Context, reference *planner.Reference, 
 	case !action.ChangesRows() || !deletes && slices.ContainsFunc(c.path, returns):
 		return schema.HasChildren(reference)
 	case len(c.path) >= maxCascade:
-		return sqlerror.New(sqlerror.CascadeTooDeep, "Foreign key cascade delete/update exceeds max depth of %d.", maxCascade)
+		return cascadeTooDeep()
 	}
 	writer := reference.Child.NewWriter(c.run.Tx)
 	for i, children := range found {
@@ -174,6 +178,22 @@ func (c *cascade) reachChildren(ctx *gms.Context, reference *planner.Reference, 
 	}
 	c.done = append(c.done, step)
 	return c.follow(ctx, step, reference)
+}
+
+func cascadeTooDeep() error {
+	return sqlerror.New(sqlerror.CascadeTooDeep, "Foreign key cascade delete/update exceeds max depth of %d.", maxCascade)
+}
+
+// deleted returns the rows that a table has lost on the way to the present step.
+func (c *cascade) deleted(table *catalog.Table) (rows []gms.Row) {
+	for _, step := range c.path {
+		for _, each := range step.changes {
+			if step.table == table && each.after == nil {
+				rows = append(rows, each.before)
+			}
+		}
+	}
+	return rows
 }
 
 // repoint returns a child as an action leaves it.

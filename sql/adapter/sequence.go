@@ -53,6 +53,8 @@ type counter struct {
 	table *definition
 	// expected is how many more rows the statement has at most, or 0 if that is not known.
 	expected uint64
+	// series is read from the session when the first value is needed.
+	series series
 
 	// The values from next up to end are reserved, and taken counts all that have been.
 	next, end, taken uint64
@@ -66,21 +68,48 @@ type counter struct {
 
 const maxReservation = 1 << 16
 
-func (c *counter) generate(ctx context.Context) (uint64, error) {
-	if c.next = max(c.next, c.floor); c.next >= c.end {
+// A series is the values that a session may generate: those that leave a remainder when divided by a step.
+type series struct{ step, remainder uint64 }
+
+func seriesOf(ctx *gms.Context) series {
+	setting := func(name string) uint64 {
+		value, _ := ctx.GetSessionVariable(ctx, name)
+		number, _ := codec.Int64(value)
+		return uint64(max(number, 1))
+	}
+	step := setting("auto_increment_increment")
+	if step == 1 {
+		return series{step: 1}
+	}
+	// MySQL ignores an offset that is greater than the step.
+	offset := setting("auto_increment_offset")
+	if offset > step {
+		offset = 1
+	}
+	return series{step, offset % step}
+}
+
+// gap is how far it is from a value up to the nearest of the series.
+func (s series) gap(value uint64) uint64 { return (s.remainder + s.step - value%s.step) % s.step }
+
+func (c *counter) generate(ctx *gms.Context) (uint64, error) {
+	if c.series.step == 0 {
+		c.series = seriesOf(ctx)
+	}
+	if c.next = max(c.next, c.floor); c.next >= c.end || c.series.gap(c.next) >= c.end-c.next {
 		count := c.expected
 		if count == 0 {
 			count = min(c.taken+1, maxReservation)
 		}
-		first, err := c.site.NextValues(ctx, c.table.AutoSequence, count, c.floor)
+		first, err := c.site.NextValues(ctx, c.table.AutoSequence, count*c.series.step, c.floor)
 		if err != nil {
 			return 0, err
 		}
-		c.next, c.end, c.taken = first, first+count, c.taken+count
+		c.next, c.end, c.taken = first, first+count*c.series.step, c.taken+count
 		c.table.sequences.passed.Store(c.end)
 	}
-	c.generated = c.next
-	c.next++
+	c.generated = c.next + c.series.gap(c.next)
+	c.next = c.generated + 1
 	return c.generated, nil
 }
 

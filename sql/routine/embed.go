@@ -1,6 +1,7 @@
 package routine
 
 import (
+	"github.com/dolthub/go-mysql-server/sql/types"
 	"github.com/dolthub/vitess/go/mysql"
 	"github.com/dolthub/vitess/go/vt/sqlparser"
 
@@ -156,6 +157,9 @@ func (p *parser) bind(e *embedded) error {
 	case *sqlparser.DDL:
 		root = tree.OptSelect
 	}
+	if err := p.checkLimits(e.Tree); err != nil {
+		return err
+	}
 	return syntax.ReplaceExpressions(root, func(expression sqlparser.Expr) (sqlparser.Expr, error) {
 		column, ok := expression.(*sqlparser.ColName)
 		if !ok || !column.Qualifier.DbQualifier.IsEmpty() {
@@ -168,4 +172,30 @@ func (p *parser) bind(e *embedded) error {
 		e.inputs, e.Parameters = append(e.inputs, input), e.Parameters+1
 		return sqlparser.NewValArg([]byte(":" + adapter.ParameterName(len(e.inputs)-1))), nil
 	})
+}
+
+// checkLimits refuses a variable in a statement's own LIMIT unless it is an integer.
+func (p *parser) checkLimits(tree sqlparser.Statement) error {
+	var limit *sqlparser.Limit
+	switch tree := tree.(type) {
+	case *sqlparser.Select:
+		limit = tree.Limit
+	case *sqlparser.SetOp:
+		limit = tree.Limit
+	case *sqlparser.Update:
+		limit = tree.Limit
+	case *sqlparser.Delete:
+		limit = tree.Limit
+	}
+	if limit == nil {
+		return nil
+	}
+	for _, bound := range []sqlparser.Expr{limit.Offset, limit.Rowcount} {
+		if name, ok := bound.(*sqlparser.ColName); ok && name.Qualifier.IsEmpty() {
+			if input, found, _ := p.resolve("", name.Name.String()); found && !types.IsInteger(p.program.variables[input.position].valueType) {
+				return sqlerror.New(sqlerror.LimitNotInteger, "The variable '%s' has a non-integer based type in a LIMIT clause", input.name)
+			}
+		}
+	}
+	return nil
 }

@@ -64,14 +64,15 @@ func DuplicateForeignKey(name string) error {
 func ForeignKeyStem(table string) string { return table + "_ibfk_" }
 
 func (d *Draft) nextForeignKeyName() string {
-	last := 0
+	// MySQL counts in 32 bits without a sign, and wraps around.
+	var last uint32
 	for _, key := range d.ForeignKeys {
 		if suffix, generated := strings.CutPrefix(key.Name, ForeignKeyStem(d.Name)); generated {
 			number, _ := strconv.Atoi(suffix)
-			last = max(last, number)
+			last = max(last, uint32(number))
 		}
 	}
-	return ForeignKeyStem(d.Name) + strconv.Itoa(last+1)
+	return fmt.Sprint(ForeignKeyStem(d.Name), last+1)
 }
 
 // dropForeignKey leaves a clause alone that means another kind of constraint.

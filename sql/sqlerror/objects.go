@@ -93,3 +93,6 @@ const (
 
 // FunctionInCheck is the code for a function that a CHECK cannot have.
 const FunctionInCheck = 3814
+
+// LimitNotInteger is the code for a program's variable that cannot stand in a LIMIT.
+const LimitNotInteger = 1691
