@@ -148,6 +148,7 @@ func (p *Plan) bind(ctx *gms.Context, statement *syntax.Statement, bindings map[
 			return err
 		}
 	}
+	defer p.spellOutJoins(ctx, statement)()
 	sessionOf(ctx).plan, p.binding = p, true
 	binder := planbuilder.New(ctx, p.engine.analyzer.Catalog, nil)
 	if bindings != nil {
