@@ -11,7 +11,8 @@ import (
 	"github.com/plenumdb/plenum/internal/transport"
 )
 
-// sendTimeout is how long a message looks for a group's leader before it counts as lost.
+// sendTimeout is how long a message looks for its recipient before it counts as lost. It waits for a disk too, since a
+// site that has just restarted can begin a commit before the voters have noticed that it is up.
 const sendTimeout = 3 * time.Second
 
 // carryOut performs effects, and those that follow from them. It fails only if the tenure has ended.
@@ -141,7 +142,7 @@ func (r *run) send(effect commit.Send) {
 		defer cancel()
 		await(previous)
 		var reached id.Site
-		_ = host.Locator.Call(ctx, id.Participant(recipient(m)), func(site id.Site) error {
+		_ = host.Locator.Insist(ctx, id.Participant(recipient(m)), func(site id.Site) error {
 			_, err := transport.Commit.Call(ctx, host.Node, site, m)
 			if err == nil {
 				reached = site
