@@ -63,3 +63,12 @@ func TestALeaderIsDeposedBetweenPrepareAndCommit(t *testing.T) {
 		})
 	}
 }
+
+func TestACommitThatHasBeenAnsweredIsNotInTheWayOfNowait(t *testing.T) {
+	w := newWorld(t)
+	f := w.fragment(engines["rowa"], 1, 2)
+	tx := w.Site(1).Begin(txn.Options{Commit: txn.CommitSettings{Protocol: "2pc"}})
+	w.must(errors.Join(add(w.ctx, tx, f, 0, 1), w.Site(1).Delay(w.ctx, 1, 2, slowLink), tx.Commit(w.ctx)))
+	// The decision is still on its way to site 2.
+	w.must(w.begin(2).TryLock(w.ctx, f, allRows(f), txn.Shared))
+}

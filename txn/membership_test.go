@@ -198,9 +198,12 @@ func TestAGroupsIDIsNotUsedAgain(t *testing.T) {
 	w.commit(1, func(tx *txn.Tx) error { return put(tx, f, 0, 1) })
 	w.must(w.remove(1, 3))
 	w.must(want(w.fragment(engines["raft"], 1, 2).Group > f.Group, true))
+	// Each site stops its member of the old group in its own time.
+	for _, site := range []id.Site{1, 2} {
+		w.eventually(func() error { return want(w.Store(site).Space(f.Group).Row(key(f, 0), 1<<62) == nil, true) })
+	}
 	_, err := get(w.ctx, w.begin(1), f, 0, txn.Shared)
 	w.wantKind(err, txn.SchemaChanged)
-	w.eventually(func() error { return want(w.Store(1).Space(f.Group).Row(key(f, 0), 1<<62) == nil, true) })
 }
 
 // A late message gives a witness a record, which it keeps until one of the writers has answered.

@@ -140,6 +140,13 @@ func (t *Table) Intend(ctx context.Context, owner *Owner, span *message.Span, ti
 	return t.acquire(ctx, request{owner: owner, span: span, exclusive: true, intent: true, ticket: ticket})
 }
 
+// Blocks tells whether holder has a lock that conflicts with the one that owner wants.
+func (t *Table) Blocks(holder, owner *Owner, span *message.Span, exclusive bool, ticket *message.Ticket) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return holder.blocks(&request{owner: owner, span: span, exclusive: exclusive, ticket: ticket})
+}
+
 func (t *Table) acquire(ctx context.Context, r request) error {
 	waiting, err := t.enqueue(r)
 	if waiting == nil {

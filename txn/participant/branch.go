@@ -3,6 +3,9 @@ package participant
 import (
 	"context"
 	"errors"
+	"maps"
+	"slices"
+	"time"
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/clock"
@@ -155,7 +158,34 @@ func (t *tenure) lockSchema(ctx context.Context, b *branch, ticket *message.Tick
 // A wait for a lock that a prepared transaction holds must end with the tenure; close sees to that by dropping the
 // waiter's branch.
 func (t *tenure) lockSpan(ctx context.Context, b *branch, ticket *message.Ticket, span *message.Span, exclusive bool) error {
-	return t.waitFailure(t.locks.Acquire(ctx, b.owner, span, exclusive, ticket))
+	err := t.locks.Acquire(ctx, b.owner, span, exclusive, ticket)
+	if ticket.LockTimeoutNanos <= 0 && errors.Is(err, lock.ErrTimeout) {
+		t.awaitCommitting(ctx, b, span, exclusive, ticket)
+		err = t.locks.Acquire(ctx, b.owner, span, exclusive, ticket)
+	}
+	return t.waitFailure(err)
+}
+
+// decisionWait is how long a request that is not to wait gives a prepared transaction, whose client may already have
+// been told that it has committed.
+const decisionWait = time.Second
+
+// awaitCommitting waits for the bound branches that are in the way of a lock.
+func (t *tenure) awaitCommitting(ctx context.Context, b *branch, span *message.Span, exclusive bool, ticket *message.Ticket) {
+	t.mu.Lock()
+	bound := slices.Collect(maps.Keys(t.bound))
+	t.mu.Unlock()
+	ctx, cancel := context.WithTimeout(ctx, decisionWait)
+	defer cancel()
+	for _, other := range bound {
+		if !t.locks.Blocks(other.owner, b.owner, span, exclusive, ticket) {
+			continue
+		}
+		select {
+		case <-other.ended:
+		case <-ctx.Done():
+		}
+	}
 }
 
 // waitFailure turns the way in which a wait has ended into what the home is told.
