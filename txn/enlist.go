@@ -181,7 +181,12 @@ func (s *Site) admit(ctx context.Context, fragment id.Fragment) error {
 	if s.Membership().Err() != nil {
 		return message.Fail(message.Cause_UNREACHABLE, "%v", context.Cause(s.Membership()))
 	}
-	if confirmed := s.confirmed.Err() != nil; confirmed || !s.replaceableIn(fragment) {
+	select {
+	case <-s.confirmed.Done():
+		return nil
+	default:
+	}
+	if !s.replaceableIn(fragment) {
 		return nil
 	}
 	select {
