@@ -1,5 +1,6 @@
 // Package system is the plenum database: tables that show the whole cluster from any site, and procedures that
-// inject faults. Each read of a table surveys the sites anew, and leaves out those that do not answer.
+// remove sites, settle blocked transactions and inject faults. Each read of a table surveys the sites anew, and leaves
+// out those that do not answer.
 package system
 
 import (
@@ -29,7 +30,7 @@ type database struct{ tables map[string]*table }
 // NewDatabase returns the database as a site sees it.
 func NewDatabase(site *txn.Site) gms.Database {
 	d := database{map[string]*table{}}
-	for _, t := range slices.Concat(tables(), membershipTables(), moveTables()) {
+	for _, t := range tables() {
 		for _, column := range t.columns {
 			column.Source, column.DatabaseSource = t.name, Name
 		}

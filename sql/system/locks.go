@@ -9,62 +9,12 @@ import (
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 
-	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
-	"github.com/plenumdb/plenum/planner"
 	"github.com/plenumdb/plenum/sql/account"
 	"github.com/plenumdb/plenum/sql/syntax"
 	"github.com/plenumdb/plenum/txn"
 )
-
-// A namer turns locks back into the names of tables and the values of keys.
-type namer struct {
-	owners   map[id.Fragment]*catalog.Table
-	compiled map[*catalog.Table]*planner.Table
-}
-
-func newNamer(current *catalog.Catalog) *namer {
-	n := &namer{map[id.Fragment]*catalog.Table{}, map[*catalog.Table]*planner.Table{}}
-	for _, t := range current.Tables {
-		for _, fragment := range t.AllFragments() {
-			n.owners[fragment.ID] = t
-		}
-	}
-	return n
-}
-
-// A lockName is empty but for its key and mode if the lock is on no known table.
-type lockName struct{ database, table, fragment, index, key, mode string }
-
-func (n *namer) name(lock *message.Lock) lockName {
-	start := lock.GetSpan().GetStart()
-	name := lockName{key: fmt.Sprintf("0x%x", start), mode: "shared"}
-	if lock.GetExclusive() {
-		name.mode = "exclusive"
-	}
-	if len(start) < catalog.PrefixLength {
-		return name
-	}
-	fragment := catalog.FragmentOf(start)
-	owner := n.owners[fragment]
-	if owner == nil {
-		if fragment == catalog.SchemaFragment || fragment == catalog.SequenceFragment {
-			name.key = "catalog"
-		}
-		return name
-	}
-	name.database, name.table, name.fragment = owner.Database, owner.Name, planner.FragmentName(owner, fragment)
-	if n.compiled[owner] == nil {
-		compiled, err := planner.Compile(owner)
-		if err != nil {
-			return name
-		}
-		n.compiled[owner] = compiled
-	}
-	name.index, name.key = n.compiled[owner].DescribeSpan(lock.Span)
-	return name
-}
 
 func lockColumns() gms.Schema {
 	return gms.Schema{
@@ -74,14 +24,16 @@ func lockColumns() gms.Schema {
 }
 
 // row returns the values for lockColumns and the holder's statement. The holder's status is nil if its home is silent.
-func (l lockName) row(ctx *gms.Context, holder uint64, status *message.TransactionStatus, site uint32, ageNanos int64) gms.Row {
+func (l Lock) row(ctx *gms.Context, holder uint64, status *message.TransactionStatus, site uint32, ageNanos int64) gms.Row {
 	var database, table, fragment, index, key any
-	if open := mayWatch(ctx, status); open || rightsOf(ctx).SeesTable(l.database, l.table) {
-		if database, table, fragment, index = l.database, l.table, l.fragment, l.index; open {
-			key = l.key
-		}
+	watches := mayWatch(ctx, status)
+	if watches || rightsOf(ctx).SeesTable(l.Database, l.Table) {
+		database, table, fragment, index = l.Database, l.Table, l.Fragment, l.Index
 	}
-	return gms.Row{id.Txn(holder).String(), int64(site), database, table, fragment, index, key, l.mode, milliseconds(ageNanos), statementOf(ctx, status)}
+	if watches {
+		key = l.Key
+	}
+	return gms.Row{id.Txn(holder).String(), int64(site), database, table, fragment, index, key, l.Mode, milliseconds(ageNanos), statementOf(ctx, status)}
 }
 
 // byTransaction returns whose each transaction is and what it runs, which only its home knows.
@@ -97,10 +49,10 @@ func byTransaction(statuses []*message.Status) map[uint64]*message.TransactionSt
 
 func locks(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 	statuses := survey(ctx, site, &message.StatusRequest{Locks: true, Transactions: true})
-	names, running := newNamer(site.Catalog()), byTransaction(statuses)
+	describe, running := DescribeLocks(site.Catalog()), byTransaction(statuses)
 	for _, status := range statuses {
 		for _, held := range status.Locks {
-			rows = append(rows, names.name(held.Lock).row(ctx, held.Txn, running[held.Txn], held.Site, held.AgeNanos))
+			rows = append(rows, describe(held.Lock).row(ctx, held.Txn, running[held.Txn], held.Site, held.AgeNanos))
 		}
 	}
 	return rows
@@ -108,14 +60,14 @@ func locks(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 
 func lockWaits(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 	statuses := survey(ctx, site, &message.StatusRequest{Waits: true, Transactions: true})
-	names, running := newNamer(site.Catalog()), byTransaction(statuses)
+	describe, running := DescribeLocks(site.Catalog()), byTransaction(statuses)
 	for _, status := range statuses {
 		for _, wait := range status.Waits {
 			blockers := make([]string, len(wait.Blockers))
 			for i, blocker := range wait.Blockers {
 				blockers[i] = id.Txn(blocker).String()
 			}
-			row := names.name(wait.Lock).row(ctx, wait.Txn, running[wait.Txn], wait.Site, wait.AgeNanos)
+			row := describe(wait.Lock).row(ctx, wait.Txn, running[wait.Txn], wait.Site, wait.AgeNanos)
 			rows = append(rows, append(row, strings.Join(blockers, ",")))
 		}
 	}
@@ -128,14 +80,15 @@ func deadlocks(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 		found = append(found, status.Deadlocks...)
 	}
 	slices.SortFunc(found, func(a, b *message.Deadlock) int { return cmp.Compare(a.FoundAt, b.FoundAt) })
-	names := newNamer(site.Catalog())
+	describe := DescribeLocks(site.Catalog())
 	for _, deadlock := range found {
 		var cycle, keys, texts []string
 		var waitSites []id.Site
 		for _, wait := range deadlock.Cycle {
-			name := names.name(wait.Lock)
+			lock := describe(wait.Lock)
 			cycle, waitSites = append(cycle, id.Txn(wait.Txn).String()), append(waitSites, id.Site(wait.Site))
-			keys, texts = append(keys, fmt.Sprintf("%s.%s %s (%s)", name.database, name.table, name.index, name.key)), append(texts, syntax.WithoutSecrets(wait.Statement))
+			keys = append(keys, fmt.Sprintf("%s.%s %s (%s)", lock.Database, lock.Table, lock.Index, lock.Key))
+			texts = append(texts, syntax.WithoutSecrets(wait.Statement))
 		}
 		var shownKeys, shownTexts any
 		if rightsOf(ctx).Has(account.Process) {

@@ -12,14 +12,6 @@ import (
 	"github.com/plenumdb/plenum/txn"
 )
 
-func moveTables() []*table {
-	return []*table{{name: "moves", rows: moves, columns: gms.Schema{
-		column("table_schema", text), column("table_name", text), column("reason", text), column("site", number),
-		column("targets", text), column("stage", text), column("fragments_copied", number), column("fragments", number),
-		column("entries_copied", number), column("bytes_copied", number), column("age_ms", number),
-	}}}
-}
-
 func moves(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 	for _, status := range move.List(ctx, site) {
 		var targets []string

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
-	"time"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/mysql"
@@ -15,63 +14,84 @@ import (
 	"github.com/plenumdb/plenum/txn"
 )
 
-// parameters names what each procedure takes.
-var parameters = map[string][]string{
-	"cut": {"a", "b"}, "cut_one_way": {"from", "to"}, "delay": {"a", "b", "ms"}, "heal": {}, "skew": {"ms"}, "crash_at": {"point"},
+type procedure struct {
+	// signature shows the parameters to a client that has given fewer arguments than least, or more than most.
+	signature   string
+	least, most int
+	// fault holds if the procedure needs --allow-faults.
+	fault bool
+	run   func(*gms.Context, call) error
 }
 
-// NeedsFaults returns the error for something that a site does only under --allow-faults.
-func NeedsFaults(what string) error {
-	return sqlerror.New(mysql.EROptionPreventsStatement, "%s needs a site that was started with --allow-faults", what)
+var procedures = map[string]procedure{
+	"remove_site": {signature: "id[, 'stopped']", least: 1, most: 2, run: removeSite},
+	"keep_site":   {signature: "id", least: 1, most: 1, run: keepSite},
+	"settle":      {signature: "transaction, 'commit' or 'abort'", least: 2, most: 2, run: settle},
+
+	"cut":         fault(cut, "a", "b"),
+	"cut_one_way": fault(cutOneWay, "from", "to"),
+	"delay":       fault(delay, "a", "b", "ms"),
+	"heal":        fault(heal),
+	"skew":        fault(skew, "ms"),
+	"crash_at":    fault(crashAt, "point"),
 }
 
 // Call runs one of the database's procedures.
 func Call(ctx *gms.Context, site *txn.Site, name string, arguments gms.Row) error {
-	name = strings.ToLower(name)
-	if handled, err := administer(ctx, site, name, arguments); handled {
-		return err
-	}
-	wanted, known := parameters[name]
+	c := call{site: site, name: strings.ToLower(name)}
+	p, known := procedures[c.name]
 	switch {
 	case !known:
-		return sqlerror.New(sqlerror.DoesNotExist, "PROCEDURE %s.%s does not exist", Name, name)
-	case !site.FaultsAllowed():
-		return NeedsFaults(Name + "." + name)
-	case len(arguments) != len(wanted):
+		return sqlerror.New(sqlerror.DoesNotExist, "PROCEDURE %s.%s does not exist", Name, c.name)
+	case p.fault && !site.FaultsAllowed():
+		return NeedsFaults(Name + "." + c.name)
+	case len(arguments) < p.least || len(arguments) > p.most:
 		return sqlerror.New(sqlerror.WrongArgumentCount, "Incorrect number of arguments for PROCEDURE %s.%s(%s); got %d",
-			Name, name, strings.Join(wanted, ", "), len(arguments))
+			Name, c.name, p.signature, len(arguments))
 	}
-	err := inject(ctx, site, name, arguments)
-	if failure, ok := errors.AsType[*txn.Error](err); ok && failure.Kind == txn.Refused {
-		return sqlerror.New(mysql.ERWrongArguments, "Incorrect arguments to %s.%s: %s", Name, name, failure.Text)
+	for _, argument := range arguments {
+		c.arguments = append(c.arguments, textOf(argument))
+	}
+	err := p.run(ctx, c)
+	if failure, ok := errors.AsType[*txn.Error](err); ok && p.fault && failure.Kind == txn.Refused {
+		return c.refuse(failure.Text)
 	}
 	return err
 }
 
-func inject(ctx *gms.Context, site *txn.Site, name string, arguments gms.Row) error {
-	switch name {
-	case "heal":
-		return site.Heal(ctx)
-	case "crash_at":
-		return site.CrashAt(fmt.Sprint(arguments[0]))
-	case "cut":
-		return site.Cut(ctx, asSite(arguments[0]), asSite(arguments[1]))
-	case "cut_one_way":
-		return site.CutOneWay(ctx, asSite(arguments[0]), asSite(arguments[1]))
-	}
-	given := arguments[len(arguments)-1]
-	length, err := time.ParseDuration(fmt.Sprint(given) + "ms")
-	switch {
-	case err != nil || length < 0 && name == "delay":
-		return &txn.Error{Kind: txn.Refused, Text: fmt.Sprintf("%v is not a number of milliseconds", given)}
-	case name == "skew":
-		return site.Skew(length)
-	}
-	return site.Delay(ctx, asSite(arguments[0]), asSite(arguments[1]), length)
+// A call has its arguments as text, so that a number means the same in quotes, in a variable or as a parameter.
+type call struct {
+	site      *txn.Site
+	name      string
+	arguments []string
 }
 
-// asSite returns 0, which names no site, for what is not a number.
-func asSite(argument any) id.Site {
-	number, _ := strconv.ParseUint(fmt.Sprint(argument), 10, 32)
+func textOf(value any) string {
+	switch value := value.(type) {
+	case nil:
+		return "NULL"
+	case []byte:
+		return string(value)
+	default:
+		return fmt.Sprint(value)
+	}
+}
+
+func (c call) refuse(reason string) error {
+	return sqlerror.New(mysql.ERWrongArguments, "Incorrect arguments to %s.%s: %s", Name, c.name, reason)
+}
+
+func (c call) wrongArgument(place int, wanted string) error {
+	return c.refuse(fmt.Sprintf("%q is not %s", c.arguments[place], wanted))
+}
+
+// siteAt returns 0, which names no site, unless the argument is an id that a site could have.
+func (c call) siteAt(place int) id.Site { return parseSite(c.arguments[place]) }
+
+func parseSite(text string) id.Site {
+	number, err := strconv.ParseUint(text, 10, 32)
+	if err != nil || id.Site(number) > id.MaxSite {
+		return 0
+	}
 	return id.Site(number)
 }

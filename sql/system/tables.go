@@ -11,7 +11,6 @@ import (
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/types"
 
-	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/planner"
@@ -48,6 +47,15 @@ func tables() []*table {
 			column("seq", number), column("kind", text), column("name", text), column("from_site", number),
 			column("to_site", number), column("forced", boolean), column("at_us", number),
 		}},
+		{name: "settlements", rows: settlements, columns: gms.Schema{
+			column("transaction", text), column("outcome", text), column("settled_by", text),
+			column("settled_at", types.DatetimeMaxPrecision), column("warning", text),
+		}},
+		{name: "moves", rows: moves, columns: gms.Schema{
+			column("table_schema", text), column("table_name", text), column("reason", text), column("site", number),
+			column("targets", text), column("stage", text), column("fragments_copied", number), column("fragments", number),
+			column("entries_copied", number), column("bytes_copied", number), column("age_ms", number),
+		}},
 	}
 }
 
@@ -73,12 +81,7 @@ func sites(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 }
 
 func fragments(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
-	leaders := map[id.Participant]id.Site{}
-	for _, status := range survey(ctx, site, &message.StatusRequest{}) {
-		for _, group := range status.Leads {
-			leaders[id.Participant(group)] = id.Site(status.Site)
-		}
-	}
+	leaderOf := Leaders(survey(ctx, site, &message.StatusRequest{}))
 	stored := site.Catalog().Tables
 	for _, key := range slices.Sorted(maps.Keys(stored)) {
 		t := stored[key]
@@ -87,7 +90,7 @@ func fragments(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 		}
 		for _, fragment := range t.AllFragments() {
 			var leader any
-			if found := leaderOf(fragment, leaders); found != 0 {
+			if found := leaderOf(fragment); found != 0 {
 				leader = int64(found)
 			}
 			rows = append(rows, gms.Row{
@@ -96,17 +99,6 @@ func fragments(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 		}
 	}
 	return rows
-}
-
-// leaderOf returns the one site at which a fragment's writes lock first, or 0 if there is no such site.
-func leaderOf(fragment *catalog.Fragment, leaders map[id.Participant]id.Site) id.Site {
-	switch fragment.Engine {
-	case catalog.Raft:
-		return leaders[fragment.Group]
-	case catalog.PrimaryCopy:
-		return fragment.Sites[0]
-	}
-	return fragment.LockSite
 }
 
 func transactions(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
