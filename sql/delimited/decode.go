@@ -3,6 +3,7 @@ package delimited
 import (
 	"bytes"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/dolthub/vitess/go/mysql"
 	"golang.org/x/text/encoding"
@@ -71,8 +72,26 @@ func decode(file []byte, declared string) (text string, converted bool, _ error)
 		return string(file), false, nil
 	}
 	decoded, err := from.NewDecoder().Bytes(file)
-	if at := bytes.Index(decoded, []byte("\ufffd")); at >= 0 && err == nil {
+	if at := firstFault(file, decoded, from); at >= 0 && err == nil {
 		err = lineError(sqlerror.InvalidCharacters, 1+bytes.Count(decoded[:at], []byte("\n")), "some bytes are no character in the file's character set")
 	}
 	return string(decoded), true, err
+}
+
+// firstFault returns where a decoder has first put U+FFFD in place of bytes that are no character, or -1. The encodings
+// of Unicode can also hold that character itself, and then the text up to it is what the file has.
+func firstFault(file, decoded []byte, from encoding.Encoding) int {
+	replacement, encoder := []byte(string(utf8.RuneError)), from.NewEncoder()
+	for checked := 0; ; {
+		length := bytes.Index(decoded[checked:], replacement)
+		if length < 0 {
+			return -1
+		}
+		end := checked + length + len(replacement)
+		written, err := encoder.Bytes(decoded[checked:end])
+		if err != nil || !bytes.HasPrefix(file, written) {
+			return checked + length
+		}
+		file, checked = file[len(written):], end
+	}
 }

@@ -102,12 +102,17 @@ func (r *Reader) advance(length int) {
 // lineEndAt returns the end of a line that a text starts with, or nothing.
 func (r *Reader) lineEndAt(text string) string {
 	for _, end := range r.lineEnds {
-		// In a file of other lines, a lone carriage return is a character like any other.
-		if strings.HasPrefix(text, end) && (end != "\r" || len(r.lineEnds) == 1 || r.usual == "\r" || r.lineBreak == "\r" || r.usual == "" && r.LineEnd == "\r") {
+		if strings.HasPrefix(text, end) && (end != "\r" || r.returnEndsLines()) {
 			return end
 		}
 	}
 	return ""
+}
+
+// returnEndsLines tells whether a lone carriage return ends a line. In a file of other lines it is a character like
+// any other.
+func (r *Reader) returnEndsLines() bool {
+	return len(r.lineEnds) == 1 || r.usual == "\r" || r.lineBreak == "\r" || r.usual == "" && r.LineEnd == "\r"
 }
 
 // emptyLine returns the length of the next line if it has nothing but spaces, and else 0.

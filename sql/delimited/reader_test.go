@@ -56,6 +56,20 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 	}
 }
 
+func TestAFileMayHoldTheReplacementCharacter(t *testing.T) {
+	for _, characterSet := range []string{"utf16", "utf16le", "utf32", "gb18030"} {
+		file, err := characterSets[characterSet].NewEncoder().String("1,a\ufffd\n2,\ufffd\ufffdb\n")
+		if err != nil {
+			t.Fatal(err)
+		}
+		format := commas
+		format.CharacterSet = characterSet
+		if rows, err := readAll(file, format, 2); fmt.Sprint(rows) != "[[1 a\ufffd] [2 \ufffd\ufffdb]]" {
+			t.Errorf("%s: %q, %v", characterSet, rows, err)
+		}
+	}
+}
+
 func TestErrorsNameLineAndCause(t *testing.T) {
 	for _, test := range []struct{ file, characterSet, want string }{
 		{"1,\"a\nb\"\n\n2\n", "", "Line 4: there are 1 fields for 2"},
@@ -69,6 +83,8 @@ func TestErrorsNameLineAndCause(t *testing.T) {
 		{`1,a\`, "", "Line 1: the file ends"},
 		{"\ufeff1,a", "latin1", "Line 1: the file starts with the byte-order mark"},
 		{"1,a\n2,\x81\n", "sjis", "Line 2: some bytes"},
+		{"\xff\xfd\x00\n\xd8\x00\x00\n", "utf16", "Line 2: some bytes"},
+		{"\xff\xfd\x00\n\x00", "utf16", "Line 2: some bytes"},
 	} {
 		format := commas
 		format.CharacterSet = test.characterSet
