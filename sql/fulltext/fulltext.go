@@ -87,6 +87,9 @@ func Parse(text string, boolean bool, collation sql.CollationID) (*Search, error
 		case r == '"':
 			phrase, _, _ := strings.Cut(text[1:], `"`)
 			next.words, size = s.words(phrase), min(len(phrase)+2, len(text))
+			if next.words == nil {
+				next = &term{} // An operator before an empty phrase goes with it, as it does with a stopword.
+			}
 			// A phrase starts at its first searchable word.
 			next.words = next.words[max(slices.IndexFunc(next.words, func(w word) bool { return w.searchable }), 0):]
 		case inWord(r):
@@ -95,7 +98,7 @@ func Parse(text string, boolean bool, collation sql.CollationID) (*Search, error
 		case !boolean:
 		case strings.ContainsRune("~<>@", r):
 			return nil, sqlerror.Unsupported("the operators ~ < > and @ in a full-text search")
-		case (r == '+' || r == '-') && (next.required || next.excluded), r == ')' && len(open) == 1, r == '(' && len(open) > maxGroupDepth:
+		case (r == '+' || r == '-' || r == ')') && (next.required || next.excluded), r == ')' && len(open) == 1, r == '(' && len(open) > maxGroupDepth:
 			return nil, errSyntax
 		case r == '+' || r == '-':
 			next.required, next.excluded = r == '+', r == '-'

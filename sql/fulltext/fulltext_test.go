@@ -27,3 +27,21 @@ func FuzzRelevanceIsFinite(f *testing.F) {
 		}
 	})
 }
+
+func TestAnOperatorBindsOnlyWhatFollowsIt(t *testing.T) {
+	for query, want := range map[string]string{
+		`-paxos raft`: "found", `-raft logs`: "not found", `+paxos raft`: "not found", `+the raft`: "found",
+		`-"" raft`: "found", `+"?" paxos raft`: "found", `raft -""`: "found",
+		`(logs -) raft`: "refused", `raft +`: "refused", `+-raft`: "refused",
+	} {
+		got := "refused"
+		if search, err := Parse(query, true, sql.Collation_utf8mb4_0900_ai_ci); err == nil {
+			row := search.Read([]string{"Raft logs"})
+			search.Count(row)
+			got = map[bool]string{true: "found", false: "not found"}[search.Relevance(row) > 0]
+		}
+		if got != want {
+			t.Errorf("%s: %s, want %s", query, got, want)
+		}
+	}
+}
