@@ -18,8 +18,10 @@ const fewEntries = 2000
 // catchUp makes passes until one has had little to do, or has not gained on the writers.
 func (m *mover) catchUp(ctx context.Context) error {
 	for before := math.MaxInt; ; {
-		if m.progress.enter("catching up"); m.copied == nil {
+		if m.copied == nil {
 			m.progress.enter("copying")
+		} else {
+			m.progress.enter("catching up")
 		}
 		entries, err := m.pass(ctx)
 		if err != nil || entries < fewEntries || entries > before/2 {

@@ -29,6 +29,8 @@ const (
 	codeOutsideRange    = 1520
 )
 
+var errLastPartition = sqlerror.New(codeLastPartition, "Cannot remove all partitions, use DROP TABLE instead")
+
 // Plan returns the move that carries out a statement on a table.
 func Plan(c *catalog.Catalog, table *catalog.Table, command *syntax.Reorganization, cluster []id.Site) (_ move.Plan, err error) {
 	d := draft{Table: table.Clone(), command: command}
@@ -138,14 +140,17 @@ func (d *draft) drop() error {
 		return sqlerror.New(codeOnlyRangeOrList, "DROP PARTITION can only be used on RANGE/LIST partitions")
 	}
 	positions, err := d.positions("DROP")
+	if err != nil {
+		return err
+	}
 	if len(positions) == len(d.Fragments) {
-		return sqlerror.New(codeLastPartition, "Cannot remove all partitions, use DROP TABLE instead")
+		return errLastPartition
 	}
 	for _, at := range slices.Backward(positions) {
 		d.Partitioning.Partitions = slices.Delete(d.Partitioning.Partitions, at, at+1)
 		d.Fragments = slices.Delete(d.Fragments, at, at+1)
 	}
-	return err
+	return nil
 }
 
 func (d *draft) truncate() error {
@@ -167,7 +172,7 @@ func (d *draft) coalesce() error {
 	case d.command.Count == 0:
 		return sqlerror.New(codeNoneCoalesced, "At least one partition must be coalesced")
 	case left < 1:
-		return sqlerror.New(codeLastPartition, "Cannot remove all partitions, use DROP TABLE instead")
+		return errLastPartition
 	}
 	d.Partitioning.Partitions, d.redistributes = d.Partitioning.Partitions[:left], true
 	return nil
