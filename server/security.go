@@ -107,7 +107,7 @@ func hostsOf(addresses []string) []string {
 	for _, address := range addresses {
 		switch host, _, err := net.SplitHostPort(address); {
 		case err != nil || isLoopback(host) && slices.Contains(hosts, host):
-		case host == "" || net.ParseIP(host).IsUnspecified():
+		case isWildcard(address):
 			hosts = append(hosts, machineHosts()...)
 		default:
 			hosts = append(hosts, host)

@@ -220,9 +220,12 @@ func (s *Site) Log() string {
 
 // Open returns a pool of connections as root to the MySQL-compatible server at an address.
 // The database may be empty.
-func Open(address, database string) (*sql.DB, error) {
+func Open(address, database string) (*sql.DB, error) { return OpenAs("root", "", address, database) }
+
+// OpenAs is Open for any account.
+func OpenAs(user, password, address, database string) (*sql.DB, error) {
 	config := mysql.NewConfig()
-	config.User, config.Net, config.Addr, config.DBName = "root", "tcp", address, database
+	config.User, config.Passwd, config.Net, config.Addr, config.DBName = user, password, "tcp", address, database
 	// Broken connections are routine here, and the caller gets an error for each.
 	config.Logger = &mysql.NopLogger{}
 	connector, err := mysql.NewConnector(config)

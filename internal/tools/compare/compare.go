@@ -18,6 +18,8 @@ import (
 	"runtime"
 	"slices"
 	"time"
+
+	"github.com/plenumdb/plenum/internal/tools/outfile"
 )
 
 // ErrViolated is the result of a comparison in which a run has broken its invariant.
@@ -79,18 +81,8 @@ func checkFiles(o Options) error {
 	if o.HTML != "" && filepath.Clean(o.HTML) == filepath.Clean(o.JSON) {
 		return fmt.Errorf("--html and --json both name %s", o.HTML)
 	}
-	for _, path := range []string{o.HTML, o.JSON} {
-		if path == "" {
-			continue
-		}
-		_, missing := os.Lstat(path)
-		file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o644)
-		if err != nil {
-			return fmt.Errorf("the results could not be written: %w", err)
-		}
-		if file.Close(); missing != nil {
-			os.Remove(path)
-		}
+	if err := cmp.Or(outfile.Check(o.HTML), outfile.Check(o.JSON)); err != nil {
+		return fmt.Errorf("the results could not be written: %w", err)
 	}
 	return nil
 }

@@ -73,7 +73,7 @@ func (c combination) String() string {
 	return fmt.Sprintf("%s, %s, %s", c.engine.Name, c.protocol, c.scheduler)
 }
 
-// telling lists the default combinations. Each differs from an earlier one in one choice.
+// telling lists the default combinations. Each differs from another in one choice.
 var telling = []Options{
 	{Engines: "raft", Commits: "raft,2pc"},
 	{Engines: "majority", Commits: "3pc,2pc"},

@@ -36,14 +36,11 @@ type client struct {
 }
 
 func connect(ctx context.Context, site *cluster.Site, as login) (*client, error) {
-	config := mysql.NewConfig()
-	config.User, config.Passwd, config.Net, config.Addr, config.DBName = as.user, as.password, "tcp", site.SQL, "bank"
-	config.Logger = &mysql.NopLogger{}
-	connector, err := mysql.NewConnector(config)
+	pool, err := cluster.OpenAs(as.user, as.password, site.SQL, "bank")
 	if err != nil {
 		return nil, err
 	}
-	c := &client{pool: sql.OpenDB(connector)}
+	c := &client{pool: pool}
 	if c.connection, err = c.pool.Conn(ctx); err != nil {
 		c.pool.Close()
 		return nil, err

@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/plenumdb/plenum/internal/tools/outfile"
 	"github.com/plenumdb/plenum/internal/tools/workload"
 )
 
@@ -47,7 +48,7 @@ func Run(ctx context.Context, options Options, output io.Writer) (err error) {
 	if r.plan, err = options.plan(); err != nil {
 		return err
 	}
-	if err := checkWritable(options.History); err != nil {
+	if err := outfile.Check(options.History); err != nil {
 		return fmt.Errorf("the history cannot be saved: %w", err)
 	}
 	if r.directory, err = os.MkdirTemp("", "plenum-verify-"); err != nil {
@@ -68,22 +69,6 @@ func Run(ctx context.Context, options Options, output io.Writer) (err error) {
 		return errors.New("interrupted before a verdict")
 	}
 	return r.judge(trouble)
-}
-
-// checkWritable finds out before the run, and without changing it, whether a file could be written.
-func checkWritable(path string) error {
-	if path == "" {
-		return nil
-	}
-	_, missing := os.Lstat(path)
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o666)
-	if err != nil {
-		return err
-	}
-	if err := file.Close(); err != nil || missing == nil {
-		return err
-	}
-	return os.Remove(path)
 }
 
 func (r *run) printf(format string, arguments ...any) {

@@ -55,13 +55,3 @@ func RemoveSite(ctx context.Context, sites []*sql.DB, site int) error {
 	}
 	return nil
 }
-
-// AwaitMoves waits until every move has finished or been undone, and the balancer has nothing left to do.
-func AwaitMoves(ctx context.Context, sites []*sql.DB) error {
-	for n, site := range sites {
-		if err := retry(ctx, func() error { return expectEmpty(ctx, site, "plenum.moves") }); err != nil {
-			return fmt.Errorf("at site %d, %w", n+1, err)
-		}
-	}
-	return nil
-}
