@@ -174,9 +174,7 @@ func TestApplicationOnGORM(t *testing.T) {
 
 func TestApplicationsInOtherLanguages(t *testing.T) {
 	t.Parallel()
-	if !longTests() {
-		t.Skip("set PLENUM_LONG_TESTS=1, after installing the clients as .ci/run does")
-	}
+	skipUnlessLong(t, "the clients have to be installed as .ci/run does")
 	for name, command := range map[string][]string{
 		// Debian's packages are for Debian's interpreter, whichever is first in PATH.
 		"SQLAlchemy": {"/usr/bin/python3", "application.py"},

@@ -19,17 +19,15 @@ const (
 	tellerPause = 10 * time.Millisecond
 )
 
-// A bank moves money between accounts in different fragments, with a teller at each site. Every transfer also
-// writes itself into a ledger, so that an audit can compare what the clients were told with what happened.
+// A bank moves money between accounts in different fragments, with a teller at each site.
 type bank struct {
 	db       *database
 	protocol protocol
 	stop     context.CancelFunc
 	tellers  sync.WaitGroup
+	ledger   ledger
 
 	mu sync.Mutex
-	// told holds the outcome of each transfer, indexed by its id.
-	told []outcome
 	// commits holds, for each site, when its committed transfers began.
 	commits map[int][]time.Time
 	// wrong collects answers that no failure of a site excuses.
@@ -39,7 +37,7 @@ type bank struct {
 func openBank(db *database, choice pairing) *bank {
 	db.t.Helper()
 	db.exec("CREATE TABLE accounts (id INT PRIMARY KEY, balance INT NOT NULL)"+choice.engine.partitioned(3),
-		"CREATE TABLE ledger (id INT PRIMARY KEY, payer INT, payee INT, amount INT)"+choice.engine.partitioned(3),
+		ledgerTable+choice.engine.partitioned(3),
 		"INSERT INTO accounts VALUES "+tuples(accounts, func(id int) string { return fmt.Sprintf("%d, %d", id, openingBalance) }))
 	ctx, stop := context.WithCancel(context.Background())
 	b := &bank{db: db, protocol: choice.protocol, stop: stop, commits: map[int][]time.Time{}}
@@ -86,30 +84,18 @@ func (b *bank) serve(ctx context.Context, site int) {
 }
 
 func (b *bank) transfer(c *client) error {
-	b.mu.Lock()
-	id := len(b.told)
-	b.told = append(b.told, rolledBack)
-	b.mu.Unlock()
-
 	began := time.Now()
 	payer, amount := rand.N(accounts), 1+rand.N(50)
 	payee := (payer + 1 + rand.N(2) + 3*rand.N(accounts/3)) % accounts
-	if err := c.try("BEGIN",
-		fmt.Sprintf("UPDATE accounts SET balance = balance - %d WHERE id = %d", amount, payer),
-		fmt.Sprintf("UPDATE accounts SET balance = balance + %d WHERE id = %d", amount, payee),
-		fmt.Sprintf("INSERT INTO ledger VALUES (%d, %d, %d, %d)", id, payer, payee, amount),
-	); err != nil {
-		return err
-	}
-	answer := c.try("COMMIT")
-	told, _ := outcomeOf(answer) // The caller judges the error.
-
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if b.told[id] = told; told == committed {
+	err := b.ledger.transfer(c, payer, payee, amount, func(account, amount int) string {
+		return fmt.Sprintf("UPDATE accounts SET balance = balance + %d WHERE id = %d", amount, account)
+	})
+	if err == nil {
+		b.mu.Lock()
+		defer b.mu.Unlock()
 		b.commits[c.site] = append(b.commits[c.site], began)
 	}
-	return answer
+	return err
 }
 
 // count checks that a snapshot holds no half of a transfer.
@@ -143,33 +129,12 @@ func (b *bank) awaitCommits(count int, since time.Time) {
 	})
 }
 
-// What an audit can find.
-var (
-	errMoney   = errors.New("money is not conserved")
-	errLost    = errors.New("an acknowledged commit is lost")
-	errRevived = errors.New("a transfer that was rolled back took effect")
-	errTorn    = errors.New("a balance disagrees with the ledger")
-)
-
 // audit compares a closed bank's tables, as a site shows them, with what the tellers were told.
 func (b *bank) audit(site int) error {
 	t, c := b.db.t, b.db.connect(site)
 	t.Helper()
-	findings := append([]error(nil), b.wrong...)
-	entered := map[int]bool{}
-	changes := map[int]int{}
-	for _, row := range c.rows("SELECT id, payer, payee, amount FROM ledger") {
-		entered[atoi(t, row[0])] = true
-		changes[atoi(t, row[1])] -= atoi(t, row[3])
-		changes[atoi(t, row[2])] += atoi(t, row[3])
-	}
-	for id, told := range b.told {
-		if told == committed && !entered[id] {
-			findings = append(findings, fmt.Errorf("transfer %d: %w", id, errLost))
-		} else if told == rolledBack && entered[id] {
-			findings = append(findings, fmt.Errorf("transfer %d: %w", id, errRevived))
-		}
-	}
+	changes, findings := b.ledger.audit(c)
+	findings = append(findings, b.wrong...)
 	money := 0
 	for _, row := range c.rows("SELECT id, balance FROM accounts") {
 		id, balance := atoi(t, row[0]), atoi(t, row[1])
@@ -200,9 +165,9 @@ func TestAuditFindsDamage(t *testing.T) {
 			t.Errorf("the audit found %v, want %v", got, want)
 		}
 	}
-	b.told[last] = rolledBack
+	b.ledger.told[last] = rolledBack
 	wantFinding(errRevived)
-	b.told[last] = committed
+	b.ledger.told[last] = committed
 	c.exec("UPDATE accounts SET balance = balance + 1 WHERE id = 0")
 	wantFinding(errMoney)
 	c.exec("UPDATE accounts SET balance = balance - 1 WHERE id = 1")

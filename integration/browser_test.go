@@ -22,9 +22,7 @@ type browser struct {
 
 func openBrowser(t *testing.T) *browser {
 	t.Helper()
-	if !longTests() {
-		t.Skip("a browser is slow to start; set PLENUM_LONG_TESTS=1")
-	}
+	skipUnlessLong(t, "a browser is slow to start")
 	program, err := exec.LookPath("chromium")
 	if err != nil {
 		t.Skip("chromium is not installed; on Debian: apt-get install chromium")

@@ -103,6 +103,11 @@ func (d *database) createRows(e engine, n int) {
 		"INSERT INTO t VALUES "+tuples(n, func(id int) string { return fmt.Sprintf("%d, 0", id) }))
 }
 
+// increment names the database, so that the statement can be told from other tests' in the plenum tables.
+func (d *database) increment(id int) string {
+	return fmt.Sprintf("UPDATE %s.t SET v = v + 1 WHERE id = %d", d.name, id)
+}
+
 // A row names a row of a table with the columns id and v.
 type row struct {
 	table string

@@ -22,6 +22,7 @@ const (
 	codeLockTimeout = 1205
 	codeRetry       = 1213
 	codeUnsupported = 1235
+	codeRefused     = 1290
 	codeUnreachable = 1297
 	codeHasChildren = 1451
 	codeNoParent    = 1452

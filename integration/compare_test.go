@@ -10,7 +10,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
 	"github.com/plenumdb/plenum/internal/tools/compare"
 )
 
@@ -18,10 +17,8 @@ import (
 func runCompare(t *testing.T, flags string) (folder, output string, status int) {
 	t.Helper()
 	folder = t.TempDir()
-	program, err := filepath.Abs(binary(t))
-	must(t, err)
-	command := exec.Command(program, append([]string{"compare"}, strings.Fields(flags)...)...)
-	command.Dir, command.Env = folder, append(cluster.Environment(), "TMPDIR="+folder)
+	command := plenum(t.Context(), t, append([]string{"compare"}, strings.Fields(flags)...)...)
+	command.Dir, command.Env = folder, append(command.Env, "TMPDIR="+folder)
 	printed, err := command.CombinedOutput()
 	if _, exited := errors.AsType[*exec.ExitError](err); !exited {
 		must(t, err)
@@ -76,9 +73,7 @@ func TestCompareShowsTwoPhaseCommitBlocking(t *testing.T) {
 
 func TestCompareShowsRaftGoingOn(t *testing.T) {
 	t.Parallel()
-	if !longTests() {
-		t.Skip("it waits through three outages; set PLENUM_LONG_TESTS=1")
-	}
+	skipUnlessLong(t, "it waits through three outages")
 	runs, page := compared(t, "--engine raft --clients 3 --delay 5ms --duration 1s --outage 5s")
 	for _, f := range runs[0].Faults {
 		if view := f.Majority; view.BlockedUntilRepair || !view.Reads.GoesOn || !view.Writes.GoesOn {

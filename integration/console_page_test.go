@@ -64,13 +64,8 @@ func TestConsoleOfTheDemoInABrowser(t *testing.T) {
 	b.await("#viewer", "site 2")
 	b.press("#site-1", "Restart")
 	b.await("#summary", "3 of 3 sites up")
-	openMySQLClient(t, d.address(1), "plenum").wantAnswer("SELECT SUM(balance) FROM bank.accounts;", "12000.00")
-}
-
-func (c mysqlClient) wantAnswer(query, want string) {
-	c.t.Helper()
-	if got := c.ask(query); got != want {
-		c.t.Errorf("%s gives %q, want %q", query, got, want)
+	if total := openMySQLClient(t, d.address(1), "bank").ask("SELECT SUM(balance) FROM accounts;"); total != "12000.00" {
+		t.Errorf("the accounts hold %s", total)
 	}
 }
 

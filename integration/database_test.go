@@ -109,6 +109,19 @@ func (d *database) crashAt(site int, point string) {
 	d.connect(site).exec(fmt.Sprintf("CALL plenum.crash_at('%s')", point))
 }
 
+// awaitExit returns the status with which a site has ended by itself.
+func (d *database) awaitExit(id int) int {
+	d.t.Helper()
+	site := d.sites.Site(id)
+	eventually(d.t, func() error {
+		if site.Running() {
+			return fmt.Errorf("site %d still runs", id)
+		}
+		return nil
+	})
+	return site.ExitState().ExitCode()
+}
+
 // awaitCrash returns the moment at which a site exited at its crash point.
 func (d *database) awaitCrash(id int) time.Time {
 	d.t.Helper()
@@ -134,6 +147,14 @@ func (d *database) isolate(id int) {
 			c.exec(fmt.Sprintf("CALL plenum.cut(%d, %d)", id, other.ID))
 		}
 	}
+}
+
+// linkDelay, in milliseconds, holds a message for long enough to act meanwhile, and is too short to look like a failure.
+const linkDelay = 200
+
+func (d *database) delay(a, b int) {
+	d.t.Helper()
+	d.exec(fmt.Sprintf("CALL plenum.delay(%d, %d, %d)", a, b, linkDelay))
 }
 
 // heal mends all links and restarts the sites that are down.

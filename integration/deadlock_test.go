@@ -10,11 +10,6 @@ import (
 
 const deadlockCoordinators = "SELECT id FROM plenum.sites WHERE is_deadlock_coordinator"
 
-// increment names the database, so that the statement can be told from other tests' in the plenum tables.
-func (d *database) increment(id int) string {
-	return fmt.Sprintf("UPDATE %s.t SET v = v + 1 WHERE id = %d", d.name, id)
-}
-
 // breakDeadlock has a client at each of the sites lock that site's row of t and then ask for the next client's.
 func breakDeadlock(db *database, sites ...int) {
 	db.t.Helper()

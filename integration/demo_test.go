@@ -24,14 +24,20 @@ type demo struct {
 
 func startDemo(t testing.TB, flags ...string) *demo {
 	t.Helper()
+	return startDemoOf(t, binary(t), flags...)
+}
+
+// startDemoOf runs the demo of any binary, in an empty folder.
+func startDemoOf(t testing.TB, program string, flags ...string) *demo {
+	t.Helper()
 	ports, err := cluster.ReservePorts(3)
 	must(t, err)
 	t.Cleanup(ports.Release)
 	d := &demo{ports: ports}
 	d.temporary, err = os.MkdirTemp(scratch, "demo-")
 	must(t, err)
-	command := exec.Command(binary(t), append([]string{"demo", "--port", fmt.Sprint(d.ports.Base)}, flags...)...)
-	command.Env = append(cluster.Environment(), "TMPDIR="+d.temporary)
+	command := exec.Command(program, append([]string{"demo", "--port", fmt.Sprint(d.ports.Base)}, flags...)...)
+	command.Dir, command.Env = d.temporary, append(cluster.Environment(), "TMPDIR="+d.temporary)
 	d.terminal = openTerminal(t, command)
 	d.welcome = d.readUntil("Ready.")
 	return d

@@ -13,29 +13,29 @@ import (
 const exchangeAccounts = 12
 
 // An exchange moves money between tables of different engines while the sites come and go. It has a teller at every
-// site that it is told of, and writes each transfer into a ledger.
+// site that it is told of.
 type exchange struct {
 	db      *database
 	engines []engine
 	alive   context.Context
 	stop    context.CancelFunc
 	tellers sync.WaitGroup
+	ledger  ledger
 
-	mu   sync.Mutex
-	told []outcome
+	mu sync.Mutex
 	// answers holds, for each site, the answers to its transfers.
 	answers map[int][]answer
 }
 
 type answer struct {
-	began, ended time.Time
-	err          error
+	ended time.Time
+	err   error
 }
 
 func openExchange(db *database, engines ...engine) *exchange {
 	db.t.Helper()
 	x := &exchange{db: db, engines: engines, answers: map[int][]answer{}}
-	db.exec("CREATE TABLE ledger (id INT PRIMARY KEY, payer INT, payee INT, amount INT)")
+	db.exec(ledgerTable)
 	for _, e := range engines {
 		db.exec("CREATE TABLE "+e.table()+" (id INT PRIMARY KEY, balance INT NOT NULL)"+e.partitioned(3),
 			"INSERT INTO "+e.table()+" VALUES "+tuples(exchangeAccounts, func(id int) string { return fmt.Sprintf("%d, 0", id) }))
@@ -76,26 +76,16 @@ func (x *exchange) update(account, amount int) string {
 }
 
 func (x *exchange) transfer(c *client) error {
-	x.mu.Lock()
-	id := len(x.told)
-	x.told = append(x.told, rolledBack)
-	x.mu.Unlock()
-
 	// The accounts are locked in order, so that no wait is for a deadlock to be found.
 	pair, amount := rand.Perm(len(x.engines) * exchangeAccounts)[:2], rand.N(101)-50
 	slices.Sort(pair)
-	began, told := time.Now(), rolledBack
-	err := c.try("BEGIN", x.update(pair[0], -amount), x.update(pair[1], amount),
-		fmt.Sprintf("INSERT INTO ledger VALUES (%d, %d, %d, %d)", id, pair[0], pair[1], amount))
-	if err == nil {
-		err = c.try("COMMIT")
-		told, _ = outcomeOf(err) // wantOnly judges the error.
-	} else {
-		_ = c.try("ROLLBACK")
+	err := x.ledger.transfer(c, pair[0], pair[1], amount, x.update)
+	if err != nil {
+		_ = c.try("ROLLBACK") // wantOnly judges the first error.
 	}
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	x.told[id], x.answers[c.site] = told, append(x.answers[c.site], answer{began, time.Now(), err})
+	x.answers[c.site] = append(x.answers[c.site], answer{time.Now(), err})
 	return err
 }
 
@@ -148,18 +138,8 @@ func (x *exchange) audit(sites ...int) {
 	t.Helper()
 	x.close()
 	for _, site := range sites {
-		c, findings := x.db.connect(site), []error(nil)
-		entered, balances := map[int]bool{}, map[int]int{}
-		for _, row := range c.rows("SELECT id, payer, payee, amount FROM ledger") {
-			entered[atoi(t, row[0])] = true
-			balances[atoi(t, row[1])] -= atoi(t, row[3])
-			balances[atoi(t, row[2])] += atoi(t, row[3])
-		}
-		for id, told := range x.told {
-			if told != unknown && entered[id] != (told == committed) {
-				findings = append(findings, fmt.Errorf("transfer %d was %s, and the ledger disagrees", id, told))
-			}
-		}
+		c := x.db.connect(site)
+		balances, findings := x.ledger.audit(c)
 		for i, e := range x.engines {
 			var want [][]string
 			for account := range exchangeAccounts {

@@ -7,14 +7,6 @@ import (
 	"github.com/plenumdb/plenum/internal/tools/cluster"
 )
 
-// linkDelay holds a message on its way for long enough to act meanwhile, and is too short to look like a failure.
-const linkDelay = 200
-
-func (d *database) delay(a, b int) {
-	d.t.Helper()
-	d.exec(fmt.Sprintf("CALL plenum.delay(%d, %d, %d)", a, b, linkDelay))
-}
-
 func TestLockDoesNotOutliveItsLeaderUnnoticed(t *testing.T) {
 	t.Parallel()
 	db := exclusive(t)

@@ -49,13 +49,3 @@ func TestOpensADirectoryOfFormat1(t *testing.T) {
 		c.want("SELECT v FROM t_"+name+" WHERE id > 1 ORDER BY v", "drei; four")
 	}
 }
-
-// mustRun returns what a command that has to succeed prints.
-func mustRun(t testing.TB, command *exec.Cmd) string {
-	t.Helper()
-	output, err := command.CombinedOutput()
-	if err != nil {
-		t.Fatalf("%v: %v\n%s", command, err, output)
-	}
-	return string(output)
-}

@@ -70,9 +70,7 @@ func TestLimitsUnderAMemoryCap(t *testing.T) {
 }
 
 func TestLargeLimitsUnderAMemoryCap(t *testing.T) {
-	if !longTests() {
-		t.Skip("set PLENUM_LONG_TESTS=1")
-	}
+	skipUnlessLong(t, "reaching the limits takes a while")
 	t.Parallel()
 	site := startCapped(t, 2048)
 	c := loggedIn(t, site, "root", "")
@@ -93,9 +91,7 @@ func TestLargeLimitsUnderAMemoryCap(t *testing.T) {
 }
 
 func TestMillionsOfSmallRowsUnderAMemoryCap(t *testing.T) {
-	if !longTests() {
-		t.Skip("set PLENUM_LONG_TESTS=1")
-	}
+	skipUnlessLong(t, "reaching the limits takes a while")
 	t.Parallel()
 	c := loggedIn(t, startCapped(t, 512), "root", "")
 	c.exec("CREATE DATABASE d", "USE d", "CREATE TABLE n (a INT PRIMARY KEY)",

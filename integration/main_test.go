@@ -12,6 +12,8 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/plenumdb/plenum/internal/tools/cluster"
 )
 
 const (
@@ -46,6 +48,14 @@ func TestMain(m *testing.M) {
 
 func longTests() bool { return os.Getenv("PLENUM_LONG_TESTS") == "1" }
 
+// skipUnlessLong takes the reason why a test is not among the usual ones.
+func skipUnlessLong(t testing.TB, reason string) {
+	t.Helper()
+	if !longTests() {
+		t.Skip(reason + "; set PLENUM_LONG_TESTS=1")
+	}
+}
+
 // binary returns the path of the program under test.
 func binary(t testing.TB) string {
 	t.Helper()
@@ -56,8 +66,10 @@ func binary(t testing.TB) string {
 
 var build = sync.OnceValues(func() (string, error) {
 	if path := os.Getenv("PLENUM_TEST_BINARY"); path != "" {
-		_, err := os.Stat(path)
-		return path, err
+		if _, err := os.Stat(path); err != nil {
+			return "", err
+		}
+		return filepath.Abs(path) // Some tests run it in another folder.
 	}
 	// go test reuses a result until a file that this process looked at changes, and cannot see what go build reads.
 	if err := eachSourceFile(func(path string) error { _, err := os.Stat(path); return err }); err != nil {
@@ -131,4 +143,31 @@ func patient(t testing.TB) context.Context {
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	t.Cleanup(cancel)
 	return ctx
+}
+
+// plenum returns a command that runs the program under test, without the variables that would reconfigure a site.
+func plenum(ctx context.Context, t testing.TB, arguments ...string) *exec.Cmd {
+	t.Helper()
+	command := exec.CommandContext(ctx, binary(t), arguments...)
+	command.Env = cluster.Environment()
+	return command
+}
+
+// mustRun returns what a command that has to succeed prints.
+func mustRun(t testing.TB, command *exec.Cmd) string {
+	t.Helper()
+	output, err := command.CombinedOutput()
+	if err != nil {
+		t.Fatalf("%v: %v\n%s", command, err, output)
+	}
+	return string(output)
+}
+
+// outputOf returns what a run of plenum that has to succeed writes to standard output.
+func outputOf(t testing.TB, arguments ...string) string {
+	t.Helper()
+	binary(t) // The time of the build does not count.
+	output, err := plenum(patient(t), t, arguments...).Output()
+	must(t, err)
+	return string(output)
 }

@@ -4,22 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/plenumdb/plenum/commit"
 	"github.com/plenumdb/plenum/internal/tools/cluster"
-)
-
-const (
-	codeRefused = 1290
-
-	// handoverLimit is the longest that the clients of other sites are promised to wait while one restarts.
-	handoverLimit = time.Second
 )
 
 // join adds a site, and returns its id once it can serve.
@@ -29,19 +20,6 @@ func (d *database) join() int {
 	must(d.t, err)
 	must(d.t, errors.Join(site.Start(), site.Ready(patient(d.t))))
 	return site.ID
-}
-
-// awaitExit returns the status with which a site has ended by itself.
-func (d *database) awaitExit(id int) int {
-	d.t.Helper()
-	site := d.sites.Site(id)
-	eventually(d.t, func() error {
-		if site.Running() {
-			return fmt.Errorf("site %d still runs", id)
-		}
-		return nil
-	})
-	return site.ExitState().ExitCode()
 }
 
 // awaitCopies waits until every fragment has three copies, each of the sites has some, and no other has any.
@@ -183,8 +161,7 @@ func TestASiteWithAnEmptyDiskDoesNotServe(t *testing.T) {
 	// Without it, the machine comes back under a new id. That another site has its address shows that site 3 is off.
 	db.kill(3)
 	db.awaitDown(3)
-	successor := exec.CommandContext(t.Context(), binary(t), joinLine(three, 4, empty, one.Peer)...)
-	successor.Env = cluster.Environment()
+	successor := plenum(t.Context(), t, joinLine(three, 4, empty, one.Peer)...)
 	must(t, successor.Start())
 	t.Cleanup(func() { _ = successor.Wait() }) // The end of the test kills it.
 	db.await("SELECT state, membership FROM plenum.sites WHERE id = 4", "up active")
@@ -218,101 +195,4 @@ func TestWrongJoinsAndRemovalsAreRefused(t *testing.T) {
 	wantRefusedStart(t, joinLine(two, 2, two.Data, other.Peer), two.Data, "another cluster")
 	db.restart()
 	db.awaitAllUp()
-}
-
-func TestARollingRestartHoldsNobodyUp(t *testing.T) {
-	t.Parallel()
-	db := private(t, cluster.Options{Sites: 3})
-	x := openExchange(db, raft, majority)
-	for _, site := range db.sites.Sites() {
-		x.awaitCommits(1, 2, 3)
-		began := time.Now()
-		site.Terminate()
-		if wantMentions(t, site.Log(), "shutting down", "no longer leading"); site.ExitState().ExitCode() != 0 {
-			t.Errorf("site %d has ended with %v", site.ID, site.ExitState())
-		}
-		others := slices.DeleteFunc([]int{1, 2, 3}, func(id int) bool { return id == site.ID })
-		x.awaitCommits(others...)
-		db.restart()
-		db.awaitLeaders()
-		x.awaitCommits(others...)
-		for _, other := range others {
-			x.wantOnly(other, began, codeRetry)
-			pause := x.longestPause(other, began).Round(time.Millisecond)
-			if t.Logf("site %d paused for %v while site %d restarted", other, pause, site.ID); pause > handoverLimit {
-				t.Errorf("only %v is promised", handoverLimit)
-			}
-		}
-	}
-	x.audit(1, 2, 3)
-}
-
-func TestASiteThatIsToldToStopLetsATransactionFinish(t *testing.T) {
-	t.Parallel()
-	db := private(t, cluster.Options{Sites: 3})
-	db.createRows(raft, 3)
-	db.awaitLeaders()
-	site, c := db.sites.Site(1), db.connect(1, "BEGIN", "UPDATE t SET v = 1")
-	go site.Terminate()
-	eventually(t, func() error {
-		if cluster.Healthy(t.Context(), site.HTTP) {
-			return errors.New("the site says that it is healthy")
-		}
-		return nil
-	})
-	c.exec("UPDATE t SET v = v + 1", "COMMIT")
-	db.awaitExit(1)
-	db.wantEverywhere("SELECT v FROM t", "2; 2; 2")
-}
-
-func TestSettleATransactionWhoseCoordinatorIsGone(t *testing.T) {
-	t.Parallel()
-	blocked := func(t *testing.T, choice pairing, point commit.CrashPoint) (_ *database, _ *client, settle func(string) error) {
-		db := private(t, cluster.Options{Sites: 3, AllowFaults: true})
-		db.commitInto(choice, 1, point)
-		db.awaitCrash(1)
-		c := db.connect(2)
-		c.await("SELECT COUNT(DISTINCT participant) >= 2 AND MIN(waiting_for = '1') FROM plenum.in_doubt", "1")
-		name := c.text("SELECT DISTINCT transaction FROM plenum.in_doubt")
-		return db, c, func(outcome string) error { return c.try(fmt.Sprintf("CALL plenum.settle('%s', '%s')", name, outcome)) }
-	}
-
-	t.Run("commit_and_remove", func(t *testing.T) {
-		t.Parallel()
-		db, c, settle := blocked(t, pairing{raft, twoPhase}, commit.AfterDecision)
-		wantError(t, c.try("CALL plenum.remove_site(1)"), codeRefused, "in doubt", "plenum.settle")
-		must(t, settle("commit"))
-		wantMentions(t, c.text("SHOW WARNINGS"), "made to commit without site 1", "shut out")
-		wantError(t, settle("abort"), codeRefused, "the other way")
-		db.wantEverywhere("SELECT v FROM t WHERE id < 3 FOR UPDATE", "1; 1; 1")
-		db.wantEverywhere("SELECT outcome, settled_by FROM plenum.settlements", "commit root")
-		wantMentions(t, db.sites.Site(2).Log(), "level=WARN", "settled by hand")
-
-		c.exec("CALL plenum.remove_site(1)")
-		db.awaitNothingLeft()
-		must(t, db.sites.Site(1).Start())
-		db.awaitExit(1)
-		wantMentions(t, db.sites.Site(1).Log(), "retired")
-	})
-	t.Run("abort_and_keep_the_only_copy", func(t *testing.T) {
-		t.Parallel()
-		db, c, settle := blocked(t, pairing{unreplicated, twoPhase}, commit.AfterVotes)
-		must(t, settle("abort"))
-		wantMentions(t, c.text("SHOW WARNINGS"), "made to abort", "may return")
-		c.want("SELECT v FROM t WHERE id IN (1, 2) FOR UPDATE", "0; 0")
-		wantError(t, c.try("CALL plenum.remove_site(1)"), codeRefused, "would lose data", db.name+".t")
-		db.restart()
-		db.wantEverywhere("SELECT v FROM t WHERE id < 3 FOR UPDATE", "0; 0; 0")
-	})
-	t.Run("not_while_a_member_may_know", func(t *testing.T) {
-		t.Parallel()
-		db, c, settle := blocked(t, pairing{unreplicated, twoPhase}, commit.AfterDecision)
-		db.kill(3)
-		wantError(t, settle("abort"), codeRefused, "site 3 may know")
-		db.restart()
-		c.await("SELECT * FROM plenum.in_doubt", "")
-		wantError(t, settle("abort"), codeRefused, "cannot be settled")
-		db.wantEverywhere("SELECT v FROM t WHERE id < 3 FOR UPDATE", "1; 1; 1")
-		c.want("SELECT * FROM plenum.settlements", "")
-	})
 }

@@ -2,14 +2,11 @@ package integration
 
 import (
 	"debug/elf"
-	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
 	"testing"
-
-	"github.com/plenumdb/plenum/internal/tools/cluster"
 )
 
 func skipUnlessReleasing(t *testing.T) {
@@ -63,16 +60,9 @@ func TestGoInstallInAFreshCloneRunsTheDemo(t *testing.T) {
 	wantWorkingDemo(t, filepath.Join(installed, "plenum"))
 }
 
-// wantWorkingDemo runs a binary's demo in an empty folder, and moves some money in it.
+// wantWorkingDemo runs a binary's demo, and moves some money in it.
 func wantWorkingDemo(t *testing.T, program string) {
-	ports, err := cluster.ReservePorts(3)
-	must(t, err)
-	defer ports.Release()
-	command := exec.Command(program, "demo", "--port", fmt.Sprint(ports.Base))
-	command.Dir = t.TempDir()
-	command.Env = append(cluster.Environment(), "TMPDIR="+command.Dir)
-	d := &demo{terminal: openTerminal(t, command), ports: ports}
-	d.readUntil("Ready.")
+	d := startDemoOf(t, program)
 	const transfer = "UPDATE accounts SET balance = balance + IF(id = 1, -7, 7) WHERE id IN (1, 2); SELECT balance FROM accounts WHERE id = 1;"
 	wantMentions(t, openMySQLClient(t, d.address(1), "bank").ask(transfer), "993.00")
 	wantMentions(t, openMySQLClient(t, d.address(3), "bank").ask("SELECT balance FROM accounts WHERE id = 2;"), "1007.00")

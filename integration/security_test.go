@@ -40,16 +40,6 @@ func writeScratchFile(t testing.TB, content string) string {
 	return path
 }
 
-func outputOf(t testing.TB, arguments ...string) string {
-	t.Helper()
-	program := binary(t)
-	command := exec.CommandContext(patient(t), program, arguments...)
-	command.Env = cluster.Environment()
-	output, err := command.Output()
-	must(t, err)
-	return string(output)
-}
-
 func TestAProtectedCluster(t *testing.T) {
 	t.Parallel()
 	takeTurn(t, clusterTurns)
@@ -77,11 +67,9 @@ func TestAProtectedCluster(t *testing.T) {
 		t.Errorf("site 3 serves another authority:\n%s", served)
 	}
 	t.Run("the command-line client verifies a site and loads a file", func(t *testing.T) {
-		if _, err := exec.LookPath("mariadb"); err != nil {
-			t.Skip("the mariadb command-line client is not installed")
-		}
+		program := mariadbProgram(t, "mariadb")
 		host, port, _ := strings.Cut(two.SQL, ":")
-		output, err := exec.CommandContext(patient(t), "mariadb", "--no-defaults", "--protocol=tcp", "-h"+host, "-P"+port, "-uapp", "-pof-the-app", "-N",
+		output, err := exec.CommandContext(patient(t), program, "--no-defaults", "--protocol=tcp", "-h"+host, "-P"+port, "-uapp", "-pof-the-app", "-N",
 			"--ssl-ca="+writeScratchFile(t, authority), "--ssl-verify-server-cert", "--local-infile", "-e",
 			fmt.Sprintf("LOAD DATA LOCAL INFILE '%s' INTO TABLE d.t; SELECT GROUP_CONCAT(v ORDER BY id) FROM d.t", writeScratchFile(t, "1\ta\r\n2\tb"))).CombinedOutput()
 		if !strings.HasSuffix(string(output), "a,b\n") {

@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"strings"
@@ -151,4 +152,35 @@ func TestSettingThatTheProtocolIgnoresGivesAWarning(t *testing.T) {
 	c.want("SHOW WARNINGS", "")
 	c.exec("SET plenum_3pc_termination = 'majority'")
 	wantMentions(t, c.text("SHOW WARNINGS"), "plenum_3pc_termination")
+}
+
+func TestColumnAddedAmidInsertsHasItsDefaultInEveryRow(t *testing.T) {
+	t.Parallel()
+	db := shared(t)
+	changer := db.connect(1, "CREATE TABLE t (id INT AUTO_INCREMENT PRIMARY KEY, v INT)"+raft.partitioned(3))
+	ctx, stop := context.WithCancel(t.Context())
+	var inserters sync.WaitGroup
+	defer inserters.Wait()
+	defer stop()
+	var counts [2]int
+	for i := range counts {
+		inserter := db.connect(i + 2)
+		inserters.Go(func() {
+			for ; ctx.Err() == nil; counts[i]++ {
+				if err := inserter.try("INSERT INTO t (v) VALUES (1)"); err != nil {
+					t.Error(err)
+					return
+				}
+			}
+		})
+	}
+	awaitInserts := func() {
+		changer.await(fmt.Sprintf("SELECT COUNT(*) > %d FROM t", changer.number("SELECT COUNT(*) + 10 FROM t")), "1")
+	}
+	awaitInserts()
+	changer.exec("ALTER TABLE t ADD c INT DEFAULT 5")
+	awaitInserts()
+	stop()
+	inserters.Wait()
+	db.wantEverywhere("SELECT c, COUNT(*) FROM t GROUP BY c", fmt.Sprint("5 ", counts[0]+counts[1]))
 }

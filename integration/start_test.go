@@ -8,7 +8,6 @@ import (
 	"maps"
 	"net"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -34,8 +33,7 @@ func memberList(sites ...*cluster.Site) string {
 func wantRefusedStart(t *testing.T, arguments []string, directory string, mentions ...string) {
 	t.Helper()
 	before := fingerprint(t, directory)
-	command := exec.CommandContext(patient(t), binary(t), arguments...)
-	command.Env = cluster.Environment()
+	command := plenum(patient(t), t, arguments...)
 	output, err := command.CombinedOutput()
 	if command.ProcessState.ExitCode() != 1 || !regexp.MustCompile(`\Aplenum: .+\n\z`).Match(output) {
 		t.Fatalf("want status 1 and one line, got %v and:\n%s", err, output)
@@ -148,9 +146,9 @@ func TestOneSiteIsAWorkingDatabase(t *testing.T) {
 	db := &database{t: t, sites: sites}
 	run := func(use func(*client)) {
 		// Only the addresses are given, as the default ones may be taken.
-		command := exec.CommandContext(patient(t), binary(t), "start")
+		command := plenum(patient(t), t, "start")
 		command.Dir = directory
-		command.Env = append(cluster.Environment(), "PLENUM_SQL="+site.SQL, "PLENUM_PEER="+site.Peer, "PLENUM_HTTP="+site.HTTP)
+		command.Env = append(command.Env, "PLENUM_SQL="+site.SQL, "PLENUM_PEER="+site.Peer, "PLENUM_HTTP="+site.HTTP)
 		var log strings.Builder
 		command.Stderr = &log
 		must(t, command.Start())
@@ -174,8 +172,7 @@ func TestOneSiteIsAWorkingDatabase(t *testing.T) {
 
 func TestVersion(t *testing.T) {
 	t.Parallel()
-	output, err := exec.Command(binary(t), "version").Output()
-	if err != nil || !regexp.MustCompile(`\Aplenum \S+ go\S+ \S+\n\z`).Match(output) {
-		t.Errorf("got %q, %v", output, err)
+	if output := outputOf(t, "version"); !regexp.MustCompile(`\Aplenum \S+ go\S+ \S+\n\z`).MatchString(output) {
+		t.Errorf("got %q", output)
 	}
 }

@@ -64,10 +64,7 @@ type mysqlClient struct{ *terminal }
 
 func openMySQLClient(t testing.TB, address, database string) mysqlClient {
 	t.Helper()
-	program, err := exec.LookPath("mariadb")
-	if err != nil {
-		t.Skip("the mariadb command-line client is not installed; on Debian: apt-get install mariadb-client")
-	}
+	program := mariadbProgram(t, "mariadb")
 	host, port, _ := strings.Cut(address, ":")
 	return mysqlClient{openTerminal(t, exec.Command(program, "--no-defaults", "--protocol=tcp", "-h"+host, "-P"+port, "-uroot",
 		"--batch", "--skip-column-names", "--unbuffered", "--force", database))}

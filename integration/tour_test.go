@@ -18,9 +18,7 @@ var fencedBlock = regexp.MustCompile("(?ms)^```(\\w+)\n(.*?)^```$")
 // wants each block of text in the output of the commands before it.
 func TestTour(t *testing.T) {
 	t.Parallel()
-	if !longTests() {
-		t.Skip("the tour waits as a person would; set PLENUM_LONG_TESTS=1")
-	}
+	skipUnlessLong(t, "the tour waits as a person would")
 	takeTurn(t, clusterTurns)
 	page, err := os.ReadFile(filepath.Join(moduleRoot, "docs/tour.md"))
 	must(t, err)
@@ -54,16 +52,11 @@ func TestTour(t *testing.T) {
 
 // openShell returns bash in an empty folder, with the two programs that the tour needs.
 func openShell(t *testing.T) *terminal {
-	client, err := exec.LookPath("mariadb")
-	if err != nil {
-		t.Skip("the mariadb command-line client is not installed; on Debian: apt-get install mariadb-client")
-	}
-	plenum, err := filepath.Abs(binary(t))
-	must(t, err)
+	client := mariadbProgram(t, "mariadb")
 	command := exec.Command("bash", "--noprofile", "--norc")
 	command.Dir, command.Env = t.TempDir(), append(cluster.Environment(), "TMPDIR="+t.TempDir())
 	shell := openTerminal(t, command)
-	shell.enter(fmt.Sprintf(`mysql() { %q --no-defaults "$@"; }; plenum() { %q "$@"; }`, client, plenum))
+	shell.enter(fmt.Sprintf(`mysql() { %q --no-defaults "$@"; }; plenum() { %q "$@"; }`, client, binary(t)))
 	return shell
 }
 

@@ -5,7 +5,6 @@ import (
 	"database/sql"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -17,12 +16,12 @@ import (
 // wantVerdict runs verify or check, and returns all that it printed.
 func wantVerdict(t *testing.T, code int, stdin string, arguments ...string) string {
 	t.Helper()
-	path := binary(t)
+	binary(t) // The time of the build does not count.
 	ctx, cancel := context.WithTimeout(t.Context(), 4*patience)
 	defer cancel()
 	temporary := t.TempDir()
-	command := exec.CommandContext(ctx, path, arguments...)
-	command.Env, command.Stdin, command.WaitDelay = append(cluster.Environment(), "TMPDIR="+temporary), strings.NewReader(stdin), time.Second
+	command := plenum(ctx, t, arguments...)
+	command.Env, command.Stdin, command.WaitDelay = append(command.Env, "TMPDIR="+temporary), strings.NewReader(stdin), time.Second
 	output, err := command.CombinedOutput()
 	if command.ProcessState.ExitCode() != code {
 		t.Fatalf("plenum %q: %v, want exit code %d\n%s", arguments, err, code, output)
@@ -45,9 +44,7 @@ func TestVerifyPassesUnderFaultsAndSavesItsHistory(t *testing.T) {
 }
 
 func TestVerifyPassesWhileTablesAndSitesChange(t *testing.T) {
-	if !longTests() {
-		t.Skip("each change takes some seconds; set PLENUM_LONG_TESTS=1")
-	}
+	skipUnlessLong(t, "each change takes some seconds")
 	output := wantVerdict(t, 0, "", "verify", "--duration", "25s", "--engine", "raft,majority", "--clients", "1",
 		"--faults", "alter,join,remove,replace,kill,partition", "--seed", "1", "--history", filepath.Join(t.TempDir(), "history.jsonl"))
 	wantMentions(t, output, "ALTER TABLE", "has joined", "is retired", "no rows are moving", "PASS")
@@ -108,9 +105,7 @@ func TestVerifyJudgesARunningServerAndRemovesItsTables(t *testing.T) {
 }
 
 func TestVerifyCatchesBasicThreePhaseCommit(t *testing.T) {
-	if !longTests() {
-		t.Skip("a partition has to fall into a commit, which takes many; set PLENUM_LONG_TESTS=1")
-	}
+	skipUnlessLong(t, "a partition has to fall into a commit, which takes many")
 	output := wantVerdict(t, 1, "", "verify", "--engine", "rowa", "--commit", "3pc/basic", "--faults", "partition", "--duration", "80s")
 	wantMentions(t, output, "FAIL: the history has anomalies")
 }

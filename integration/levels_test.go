@@ -1,9 +1,7 @@
 package integration
 
 import (
-	"context"
 	"fmt"
-	"sync"
 	"testing"
 )
 
@@ -48,35 +46,4 @@ func TestReadCommittedBlocksNoInsertAndSeesIt(t *testing.T) {
 		repeating.want("SELECT id FROM t ORDER BY id", "0; 1")
 		a.exec("DROP TABLE t")
 	}
-}
-
-func TestColumnAddedAmidInsertsHasItsDefaultInEveryRow(t *testing.T) {
-	t.Parallel()
-	db := shared(t)
-	changer := db.connect(1, "CREATE TABLE t (id INT AUTO_INCREMENT PRIMARY KEY, v INT)"+raft.partitioned(3))
-	ctx, stop := context.WithCancel(t.Context())
-	var inserters sync.WaitGroup
-	defer inserters.Wait()
-	defer stop()
-	var counts [2]int
-	for i := range counts {
-		inserter := db.connect(i + 2)
-		inserters.Go(func() {
-			for ; ctx.Err() == nil; counts[i]++ {
-				if err := inserter.try("INSERT INTO t (v) VALUES (1)"); err != nil {
-					t.Error(err)
-					return
-				}
-			}
-		})
-	}
-	awaitInserts := func() {
-		changer.await(fmt.Sprintf("SELECT COUNT(*) > %d FROM t", changer.number("SELECT COUNT(*) + 10 FROM t")), "1")
-	}
-	awaitInserts()
-	changer.exec("ALTER TABLE t ADD c INT DEFAULT 5")
-	awaitInserts()
-	stop()
-	inserters.Wait()
-	db.wantEverywhere("SELECT c, COUNT(*) FROM t GROUP BY c", fmt.Sprint("5 ", counts[0]+counts[1]))
 }
