@@ -122,3 +122,21 @@ func TestDemoLeavesNothingBehind(t *testing.T) {
 		}
 	})
 }
+
+func TestDemoStartsAgainAfterASiteWasRemoved(t *testing.T) {
+	t.Parallel()
+	skipUnlessLong(t, "it starts a demo twice")
+	takeTurn(t, clusterTurns)
+	d := startDemo(t, "--data", t.TempDir())
+	openMySQLClient(t, d.address(2), "bank").ask("CALL plenum.remove_site(1);")
+	d.readUntil("Site 1 is retired")
+	d.interrupt()
+
+	d.terminal = openTerminal(t, plenum(t.Context(), t, d.command.Args[1:]...))
+	welcome := d.readUntil("Ready.")
+	if wantMentions(t, welcome, d.console(2), "kill 3"); strings.Contains(welcome, "site 1") {
+		t.Errorf("the retired site is offered:\n%s", welcome)
+	}
+	wantMentions(t, openMySQLClient(t, d.address(3), "bank").ask("SELECT SUM(balance) FROM accounts;"), "12000.00")
+	d.interrupt()
+}

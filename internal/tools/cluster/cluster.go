@@ -122,12 +122,17 @@ func (c *Cluster) Sites() []*Site {
 	return slices.Clip(c.sites)
 }
 
+// Members returns the sites that have not exited for being retired.
+func (c *Cluster) Members() []*Site {
+	return slices.DeleteFunc(slices.Clone(c.Sites()), (*Site).Retired)
+}
+
 // Site returns the site with an id, counted from 1.
 func (c *Cluster) Site(id int) *Site { return c.Sites()[id-1] }
 
 // Start starts every site that is neither running nor retired, and returns when all can serve or one has failed.
 func (c *Cluster) Start(ctx context.Context) error {
-	sites := slices.DeleteFunc(slices.Clone(c.Sites()), (*Site).Retired)
+	sites := c.Members()
 	for _, site := range sites {
 		if site.Running() {
 			continue

@@ -44,7 +44,7 @@ func Run(ctx context.Context, options cluster.Options, input io.Reader, output i
 
 	starting, cancel := context.WithTimeout(ctx, startPatience)
 	defer cancel()
-	if err = sites.Start(starting); err == nil {
+	if err = startMembers(starting, sites); err == nil {
 		err = loadBank(starting, sites.Site(1), options.Directory)
 	}
 	switch {
@@ -55,9 +55,19 @@ func Run(ctx context.Context, options cluster.Options, input io.Reader, output i
 		return err
 	}
 
-	printWelcome(output, sites.Sites(), options.Directory, temporary)
+	printWelcome(output, sites.Members(), options.Directory, temporary)
 	operator := &operator{cluster: sites, output: output, news: make(chan string), orders: make(chan order)}
 	buttons.serve(operator, &bankClients{cluster: sites})
 	operator.serve(ctx, input)
 	return nil
+}
+
+// startMembers goes on without the sites that were removed in an earlier run, which say so only once they are started.
+func startMembers(ctx context.Context, sites *cluster.Cluster) error {
+	for {
+		members := len(sites.Members())
+		if err := sites.Start(ctx); err == nil || len(sites.Members()) == members {
+			return err
+		}
+	}
 }

@@ -104,6 +104,10 @@ func (o *operator) reportExit(ctx context.Context, site *cluster.Site, exited <-
 	select {
 	case <-ctx.Done():
 	case <-exited:
+		if site.Retired() {
+			send(ctx, o.news, fmt.Sprintf("Site %d is retired.", site.ID))
+			return
+		}
 		send(ctx, o.news, fmt.Sprintf(`Site %d is down; its log is %s. Type "start %d" to restart it.`,
 			site.ID, site.LogFile, site.ID))
 	}

@@ -47,7 +47,7 @@ func printWelcome(output io.Writer, sites []*cluster.Site, directory string, tem
 	if len(sites) < 3 {
 		moral = "Nothing is lost."
 	}
-	fmt.Fprintf(&text, suggestions, len(sites), moral)
+	fmt.Fprintf(&text, suggestions, sites[len(sites)-1].ID, moral)
 	fmt.Fprint(output, text.String())
 }
 

@@ -63,7 +63,7 @@ func (n *nemesis) alter(ctx context.Context) (string, error) {
 
 // join adds a site. The balancer then moves rows to it, while further faults strike.
 func (n *nemesis) join(ctx context.Context) (string, error) {
-	if len(n.members()) >= len(n.homes)+mostExtraSites {
+	if len(n.cluster.Members()) >= len(n.homes)+mostExtraSites {
 		return n.remove(ctx)
 	}
 	site, err := n.cluster.Add()
@@ -85,7 +85,7 @@ func (n *nemesis) replace(ctx context.Context) (string, error) { return n.retire
 
 // retire removes a site, after another has joined if the cluster is no larger than it began.
 func (n *nemesis) retire(ctx context.Context, dead bool) (string, error) {
-	if len(n.members()) <= len(n.homes) {
+	if len(n.cluster.Members()) <= len(n.homes) {
 		joined, err := n.join(ctx)
 		if err != nil {
 			return "", err
@@ -118,7 +118,7 @@ func (n *nemesis) rehouse(leaving *cluster.Site) {
 	for i := range n.homes {
 		homes = append(homes, n.homes[i].Load())
 	}
-	vacant := slices.DeleteFunc(n.members(), func(site *cluster.Site) bool { return slices.Contains(homes, site) })
+	vacant := slices.DeleteFunc(n.cluster.Members(), func(site *cluster.Site) bool { return slices.Contains(homes, site) })
 	if at := slices.Index(homes, leaving); at >= 0 {
 		n.homes[at].Store(vacant[0])
 	}

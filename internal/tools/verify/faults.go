@@ -83,7 +83,7 @@ func (n *nemesis) kill(context.Context) (string, error) {
 }
 
 func (n *nemesis) killAll(context.Context) (string, error) {
-	for _, site := range n.members() {
+	for _, site := range n.cluster.Members() {
 		n.killed[site] = true
 	}
 	n.cluster.Kill()

@@ -147,17 +147,12 @@ func (n *nemesis) startMembers(ctx context.Context) error {
 			}
 		}
 	}
-	for _, site := range n.members() {
+	for _, site := range n.cluster.Members() {
 		if err := site.Ready(ctx); err != nil && !n.removed[site] {
 			return err
 		}
 	}
 	return nil
-}
-
-// members lists the sites that have not exited for good.
-func (n *nemesis) members() []*cluster.Site {
-	return slices.DeleteFunc(slices.Clone(n.cluster.Sites()), (*cluster.Site).Retired)
 }
 
 // checkDeaths reports the sites that have exited although no fault told them to.
@@ -214,7 +209,7 @@ func (n *nemesis) insist(ctx context.Context, site *cluster.Site, procedure stri
 func (n *nemesis) anySite() *cluster.Site { return n.shuffledSites()[0] }
 
 func (n *nemesis) shuffledSites() []*cluster.Site {
-	sites := n.members()
+	sites := n.cluster.Members()
 	n.random.Shuffle(len(sites), func(i, j int) { sites[i], sites[j] = sites[j], sites[i] })
 	return sites
 }
