@@ -64,7 +64,7 @@ func TestConsoleOfTheDemoInABrowser(t *testing.T) {
 	b.await("#viewer", "site 2")
 	b.press("#site-1", "Restart")
 	b.await("#summary", "3 of 3 sites up")
-	if total := openMySQLClient(t, d.address(1), "bank").ask("SELECT SUM(balance) FROM accounts;"); total != "12000.00" {
+	if total := d.client(1).ask("SELECT SUM(balance) FROM accounts;"); total != "12000.00" {
 		t.Errorf("the accounts hold %s", total)
 	}
 }

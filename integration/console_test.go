@@ -79,7 +79,7 @@ func TestConsoleShowsOnlyWhatTheAccountMaySee(t *testing.T) {
 	t.Parallel()
 	takeTurn(t, clusterTurns)
 	d := startDemo(t)
-	root, waiter := openMySQLClient(t, d.address(1), "bank"), openMySQLClient(t, d.address(1), "bank")
+	root, waiter := d.client(1), d.client(1)
 	waiter.ask("SELECT 1;")
 	root.ask(`CREATE TABLE payroll (name VARCHAR(20) PRIMARY KEY, pay INT); INSERT INTO payroll VALUES ('Zelda', 1);
 		CREATE USER teller IDENTIFIED BY 't'; GRANT SELECT, UPDATE ON bank.accounts TO teller;

@@ -64,7 +64,7 @@ func TestDemoWithTheCommandLineClient(t *testing.T) {
 	takeTurn(t, clusterTurns)
 	d := startDemo(t)
 	wantMentions(t, d.welcome, fmt.Sprintf("mysql -h127.0.0.1 -P%d -uroot bank", d.ports.Base+1), "temporary folder", d.console(1))
-	a, b := openMySQLClient(t, d.address(1), "bank"), openMySQLClient(t, d.address(2), "bank")
+	a, b := d.client(1), d.client(2)
 
 	suggestions := regexp.MustCompile(`(?m)^ +[A-Z].*;$`).FindAllString(d.welcome, -1)
 	wantMentions(t, a.ask(strings.Join(suggestions, "\n")), "RAFT\t2,3,1", "prepare", "3\tup", "12000.00")
@@ -84,7 +84,7 @@ func TestDemoWithTheCommandLineClient(t *testing.T) {
 	wantMentions(t, b.ask(read), "1000.00")
 	d.enter("start 3")
 	d.readUntil("Site 3 is up")
-	wantMentions(t, openMySQLClient(t, d.address(3), "bank").ask(read), "1000.00")
+	wantMentions(t, d.client(3).ask(read), "1000.00")
 }
 
 func TestDemoLeavesNothingBehind(t *testing.T) {
@@ -128,7 +128,7 @@ func TestDemoStartsAgainAfterASiteWasRemoved(t *testing.T) {
 	skipUnlessLong(t, "it starts a demo twice")
 	takeTurn(t, clusterTurns)
 	d := startDemo(t, "--data", t.TempDir())
-	openMySQLClient(t, d.address(2), "bank").ask("CALL plenum.remove_site(1);")
+	d.client(2).ask("CALL plenum.remove_site(1);")
 	d.readUntil("Site 1 is retired")
 	d.interrupt()
 
@@ -137,6 +137,6 @@ func TestDemoStartsAgainAfterASiteWasRemoved(t *testing.T) {
 	if wantMentions(t, welcome, d.console(2), "kill 3"); strings.Contains(welcome, "site 1") {
 		t.Errorf("the retired site is offered:\n%s", welcome)
 	}
-	wantMentions(t, openMySQLClient(t, d.address(3), "bank").ask("SELECT SUM(balance) FROM accounts;"), "12000.00")
+	wantMentions(t, d.client(3).ask("SELECT SUM(balance) FROM accounts;"), "12000.00")
 	d.interrupt()
 }

@@ -64,7 +64,7 @@ func TestGoInstallInAFreshCloneRunsTheDemo(t *testing.T) {
 func wantWorkingDemo(t *testing.T, program string) {
 	d := startDemoOf(t, program)
 	const transfer = "UPDATE accounts SET balance = balance + IF(id = 1, -7, 7) WHERE id IN (1, 2); SELECT balance FROM accounts WHERE id = 1;"
-	wantMentions(t, openMySQLClient(t, d.address(1), "bank").ask(transfer), "993.00")
-	wantMentions(t, openMySQLClient(t, d.address(3), "bank").ask("SELECT balance FROM accounts WHERE id = 2;"), "1007.00")
+	wantMentions(t, d.client(1).ask(transfer), "993.00")
+	wantMentions(t, d.client(3).ask("SELECT balance FROM accounts WHERE id = 2;"), "1007.00")
 	d.interrupt()
 }

@@ -62,12 +62,13 @@ func (m *terminal) readUntil(start string) string {
 // A mysqlClient is the command-line client.
 type mysqlClient struct{ *terminal }
 
-func openMySQLClient(t testing.TB, address, database string) mysqlClient {
-	t.Helper()
-	program := mariadbProgram(t, "mariadb")
-	host, port, _ := strings.Cut(address, ":")
-	return mysqlClient{openTerminal(t, exec.Command(program, "--no-defaults", "--protocol=tcp", "-h"+host, "-P"+port, "-uroot",
-		"--batch", "--skip-column-names", "--unbuffered", "--force", database))}
+// client connects to the bank at one of the demo's sites.
+func (d *demo) client(site int) mysqlClient {
+	d.t.Helper()
+	program := mariadbProgram(d.t, "mariadb")
+	host, port, _ := strings.Cut(d.address(site), ":")
+	return mysqlClient{openTerminal(d.t, exec.Command(program, "--no-defaults", "--protocol=tcp", "-h"+host, "-P"+port, "-uroot",
+		"--batch", "--skip-column-names", "--unbuffered", "--force", "bank"))}
 }
 
 // send types statements, and answer returns what the client prints for them.
