@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"testing"
 	"time"
 
@@ -179,9 +180,16 @@ func TestAFenceTurnsOldSchemasAway(t *testing.T) {
 				tx := w.begin(2)
 				_, err := get(w.ctx, tx, old, 2, access)
 				w.wantKind(err, txn.SchemaChanged)
-				rows, err := scan(w.ctx, tx, next, allRows(next), txn.Read{Access: access})
-				w.must(errors.Join(err, want(len(rows), 1), want(rows[0], pair{2, 3})))
+				value, err := get(w.ctx, tx, next, 2, access)
+				w.must(errors.Join(err, want(value, 3)))
 				tx.Rollback()
+				// A purge leaves no tombstones, so a copy outside the write quorum shows the rows until it has applied it.
+				w.eventually(func() error {
+					return attempt(w.ctx, w.Site(2), txn.Options{}, func(tx *txn.Tx) error {
+						rows, err := scan(w.ctx, tx, next, allRows(next), txn.Read{Access: access})
+						return errors.Join(err, want(fmt.Sprint(rows), fmt.Sprint([]pair{{2, 3}})))
+					})
+				})
 			}
 			_, err := get(w.ctx, early, next, 2, txn.AsOfSnapshot)
 			w.wantKind(err, txn.SnapshotStale)

@@ -72,7 +72,8 @@ func (tx *Tx) LockFragments(ctx context.Context, fragments []*catalog.Fragment, 
 }
 
 // Fence makes the fragment's participants refuse, from the commit on, requests under a version before its present
-// one, and removes the given spans for good. The fragment must be locked exclusively.
+// one, and removes the given spans for good. The fragment must be locked exclusively. Nobody may use the spans again: a
+// copy outside the write quorum loses them later, and no tombstone hides them meanwhile.
 func (tx *Tx) Fence(fragment *catalog.Fragment, purges ...*message.Span) {
 	tx.writes.put(fragment, participant.Fence(fragment))
 	tx.writes.purge(purges)

@@ -43,10 +43,17 @@ func (t *tenure) confirmLocks(txn id.Txn, grant uint64, margin time.Duration) (c
 }
 
 // stage keeps a transaction's changes for the vote that will be asked for.
-func (t *tenure) stage(_ context.Context, request *message.WriteRequest) (*message.WriteReply, error) {
+func (t *tenure) stage(ctx context.Context, request *message.WriteRequest) (*message.WriteReply, error) {
 	b, err := t.join(request.Ticket)
 	if err != nil {
 		return nil, err
+	}
+	if purges := request.Changes.GetPurges(); len(purges) > 0 {
+		// A copy that takes writes without a lock could apply an earlier one after the purge, and keep it for ever.
+		purged := &message.ReadRequest{Ticket: request.Ticket, Claim: &message.Claim{Spans: purges}}
+		if err := t.awaitWriters(ctx, purged, func(other *branch) bool { return other != b }); err != nil {
+			return nil, err
+		}
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
