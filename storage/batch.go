@@ -3,6 +3,7 @@ package storage
 import (
 	"bytes"
 	"encoding/binary"
+	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
 )
@@ -10,59 +11,32 @@ import (
 // Batch is a set of changes to a space that takes effect as one. Read as a Space, it shows them already.
 type Batch struct {
 	Space
-	batch        *pebble.Batch
 	deletesRange bool
 }
 
-// pending is what a batch changes of the keys that the cache may hold.
-type pending struct {
-	changes []change
-	// places says where in changes a key is.
-	places map[string]int
-	// purged holds once the batch has removed a whole range of them. From then on it keeps no account.
-	purged bool
-}
-
-func (p *pending) value(key []byte) (value []byte, changed bool) {
-	if p == nil {
-		return nil, false
-	}
-	place, changed := p.places[string(key)]
-	if changed {
-		value = p.changes[place].value
-	}
-	return value, changed
-}
-
-func (p *pending) note(key, value []byte) {
-	if place, changed := p.places[string(key)]; changed {
-		p.changes[place].value = value
-	} else if !p.purged {
-		p.places[string(key)], p.changes = len(p.changes), append(p.changes, change{key, value})
-	}
-}
-
-// NewBatch starts a batch, which must be committed.
+// NewBatch starts a batch, which must be committed. It keeps the keys and values that it is given.
 func (s *Space) NewBatch() *Batch {
-	b := &Batch{Space: *s, batch: s.store.db.NewIndexedBatch()}
-	b.from, b.pending = b.batch, &pending{places: map[string]int{}}
+	b := &Batch{Space: *s}
+	b.pending = &pending{places: map[string]int{}}
 	return b
 }
 
 // Commit makes the batch visible. It becomes durable with the store's next flush, and never before an earlier one.
 func (b *Batch) Commit() {
-	commit := func() { b.store.write(func() error { return b.batch.Commit(pebble.NoSync) }) }
+	batch := b.pending.indexed
+	if batch == nil {
+		batch = b.store.db.NewBatch()
+		b.store.must(b.pending.fill(batch))
+	}
+	commit := func() { b.store.write(func() error { return batch.Commit(pebble.NoSync) }) }
 	if b.pending.purged {
 		b.store.cache.duringAny(commit)
 	} else {
-		b.store.cache.during(b.pending.changes, commit)
+		b.store.cache.during(slices.DeleteFunc(b.pending.changes, func(c change) bool { return !b.cacheable(c.key) }), commit)
 	}
-	b.store.must(b.batch.Close())
+	b.store.must(batch.Close())
 	if b.deletesRange && b.store.rangeDeletions.Add(1)%rangesPerMemtable == 0 {
-		b.store.write(func() error {
-			_, err := b.store.db.AsyncFlush()
-			return err
-		})
+		b.store.flushMemtable()
 	}
 }
 
@@ -87,23 +61,25 @@ func (b *Batch) cacheable(key []byte) bool {
 }
 
 func (b *Batch) set(key, value []byte) {
-	b.store.must(b.batch.Set(key, value, nil))
-	if b.cacheable(key) {
-		b.pending.note(key, value)
+	if value == nil {
+		value = []byte{}
 	}
+	b.change(change{key, value})
 }
 
-func (b *Batch) delete(key []byte) {
-	b.store.must(b.batch.Delete(key, nil))
-	if b.cacheable(key) {
-		b.pending.note(key, nil)
+func (b *Batch) delete(key []byte) { b.change(change{key, nil}) }
+
+func (b *Batch) change(c change) {
+	if b.pending.note(c); b.pending.indexed != nil {
+		b.store.must(c.addTo(b.pending.indexed))
 	}
 }
 
 func (b *Batch) deleteRange(start, end []byte) {
 	b.deletesRange = true
-	b.store.must(b.batch.DeleteRange(start, end, nil))
+	batch := b.indexed()
+	b.store.must(batch.DeleteRange(start, end, nil))
 	if !bytes.HasPrefix(start, b.history) {
-		*b.pending = pending{purged: true}
+		*b.pending = pending{indexed: batch, purged: true}
 	}
 }

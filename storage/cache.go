@@ -25,9 +25,6 @@ type cache struct {
 	changing, changed uint64
 }
 
-// A change is the new value of a key, or nil for its removal.
-type change struct{ key, value []byte }
-
 // get returns a copy of the value of key, or nil if there is none. If the key is not in the cache, it calls read.
 func (c *cache) get(key []byte, read func() []byte) []byte {
 	if value, found := c.peek(key); found {

@@ -27,8 +27,5 @@ func (s *Store) Erase(group id.Participant) {
 	}
 	batch.Commit()
 	// Pebble frees the disk only once the deletion has left its memory.
-	s.write(func() error {
-		_, err := s.db.AsyncFlush()
-		return err
-	})
+	s.flushMemtable()
 }

@@ -25,7 +25,11 @@ func (s *Space) newFinder(count int) finder {
 	if count < manyKeys {
 		return finder{space: s}
 	}
-	return finder{space: s, iterator: s.store.iterator(s.from, s.current, message.PrefixEnd(s.current))}
+	from := s.base // What a batch has changed is looked at first.
+	if s.bypassesCache() {
+		from = s.reader()
+	}
+	return finder{space: s, iterator: s.store.iterator(from, s.current, message.PrefixEnd(s.current))}
 }
 
 func (f *finder) newest(place []byte) version {

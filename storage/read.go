@@ -75,7 +75,7 @@ func (r *reading) full() bool {
 
 func (r *reading) scan(span *message.Span) {
 	s := r.space
-	iterator := s.store.iterator(s.from, join(s.current, span.Start), join(s.current, span.End))
+	iterator := s.store.iterator(s.reader(), join(s.current, span.Start), join(s.current, span.End))
 	// NextPrefix seeks past what a hot row has left in the memtable, where Next would step through it.
 	first, next := iterator.First, iterator.NextPrefix
 	if r.Reverse {

@@ -58,7 +58,7 @@ func (s *Space) newest(place []byte) version { return s.checked(s.cached(place))
 // replaced returns the version of key that v replaced, and where it is or would be stored.
 func (s *Space) replaced(key []byte, v version) (older version, place []byte) {
 	place = timed(s.history, v.timestamp(), key)
-	if older = s.checked(s.store.get(s.from, place)); older != nil && older.timestamp() >= v.timestamp() {
+	if older = s.checked(s.get(place)); older != nil && older.timestamp() >= v.timestamp() {
 		s.store.Halt(errors.New("the versions of a row are out of order"))
 	}
 	return older, place
@@ -128,7 +128,7 @@ func (b *Batch) Purge(span *message.Span) {
 // HasGarbage tells whether Collect would find anything to look at.
 func (s *Space) HasGarbage(horizon clock.Timestamp) (found bool) {
 	for _, prefix := range [][]byte{s.history, s.tombstones} {
-		s.store.each(s.from, prefix, through(prefix, horizon), func(_, _ []byte) bool {
+		s.store.each(s.reader(), prefix, through(prefix, horizon), func(_, _ []byte) bool {
 			found = true
 			return false
 		})
@@ -142,7 +142,7 @@ func (b *Batch) Collect(horizon clock.Timestamp, limit int, needed func(key []by
 	b.deleteRange(b.history, through(b.history, horizon))
 	var due [][]byte
 	split := len(b.tombstones) + 8
-	b.store.each(b.from, b.tombstones, through(b.tombstones, horizon), func(entry, _ []byte) bool {
+	b.store.each(b.reader(), b.tombstones, through(b.tombstones, horizon), func(entry, _ []byte) bool {
 		if !needed(entry[split:]) {
 			due = append(due, entry)
 		}

@@ -34,9 +34,8 @@ const (
 // they change, so only one may be open at a time.
 type Space struct {
 	store *Store
-	// from is the store, or a batch over it.
-	from pebble.Reader
-	// frozen holds if from is a past state of the store, and pending is what a batch has changed.
+	// base is the store, or if frozen holds a past state of it. Pending is what a batch has changed since.
+	base    pebble.Reader
 	frozen  bool
 	pending *pending
 
@@ -48,7 +47,7 @@ func (s *Store) Space(participant id.Participant) *Space {
 	prefix := participantPrefix(spaceTag, participant)
 	part := func(tag byte) []byte { return join(prefix, []byte{tag}) }
 	return &Space{
-		store: s, from: s.db,
+		store: s, base: s.db,
 		prefix: prefix, current: part('c'), history: part('h'), tombstones: part('t'), records: part('r'),
 	}
 }
@@ -65,14 +64,14 @@ func (s *Space) recordKey(shelf Shelf, name []byte) []byte {
 
 // Record returns a record, or nil if there is none.
 func (s *Space) Record(shelf Shelf, name []byte) []byte {
-	return s.store.get(s.from, s.recordKey(shelf, name))
+	return s.get(s.recordKey(shelf, name))
 }
 
 // Records lists the names and values of the records on a shelf whose names start with prefix.
 func (s *Space) Records(shelf Shelf, prefix []byte) iter.Seq2[[]byte, []byte] {
 	return func(yield func(name, value []byte) bool) {
 		start := s.recordKey(shelf, prefix)
-		s.store.each(s.from, start, message.PrefixEnd(start), func(key, value []byte) bool {
+		s.store.each(s.reader(), start, message.PrefixEnd(start), func(key, value []byte) bool {
 			return yield(key[len(s.records)+1:], value)
 		})
 	}
@@ -89,9 +88,37 @@ func (s *Space) cached(key []byte) []byte {
 		return value
 	}
 	if s.bypassesCache() {
-		return s.store.get(s.from, key)
+		return s.get(key)
 	}
 	return s.store.cache.get(key, func() []byte { return s.store.get(s.store.db, key) })
+}
+
+// get returns the value of a key, which must not be changed, or nil.
+func (s *Space) get(key []byte) []byte {
+	if s.pending != nil && s.pending.indexed != nil {
+		return s.store.get(s.pending.indexed, key)
+	}
+	if value, changed := s.pending.value(key); changed {
+		return value
+	}
+	return s.store.get(s.base, key)
+}
+
+// reader returns what ranges of the space are read from.
+func (s *Space) reader() pebble.Reader {
+	if s.pending == nil {
+		return s.base
+	}
+	return s.indexed()
+}
+
+// indexed returns a batch's changes in the form in which Pebble can read them together with the store.
+func (s *Space) indexed() *pebble.Batch {
+	if s.pending.indexed == nil {
+		s.pending.indexed = s.store.db.NewIndexedBatch()
+		s.store.must(s.pending.fill(s.pending.indexed))
+	}
+	return s.pending.indexed
 }
 
 func (s *Space) bypassesCache() bool { return s.frozen || s.pending != nil && s.pending.purged }

@@ -101,6 +101,13 @@ func (s *Store) Close() error {
 // Flush returns once everything written so far is on disk.
 func (s *Store) Flush() { s.write(func() error { return s.db.LogData(nil, pebble.Sync) }) }
 
+func (s *Store) flushMemtable() {
+	s.write(func() error {
+		_, err := s.db.AsyncFlush()
+		return err
+	})
+}
+
 // Advance adds step to one of the site's counters, durably, and returns its new value. A counter has one user.
 func (s *Store) Advance(name string, step uint64) uint64 {
 	key := append([]byte{counterTag}, name...)

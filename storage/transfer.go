@@ -25,7 +25,7 @@ type Frozen struct {
 // Replacement: what is read from it after that is incomplete.
 func (s *Space) Freeze() *Frozen {
 	frozen := &Frozen{Space: *s, snapshot: s.store.db.NewSnapshot()}
-	frozen.from, frozen.frozen = frozen.snapshot, true
+	frozen.base, frozen.frozen = frozen.snapshot, true
 	return frozen
 }
 
@@ -35,7 +35,7 @@ func (f *Frozen) Close() { f.store.must(f.snapshot.Close()) }
 // All lists everything in the space, in the form and order that Replacement.Add takes.
 func (f *Frozen) All() iter.Seq2[[]byte, []byte] {
 	return func(yield func(key, value []byte) bool) {
-		f.store.each(f.from, f.prefix, message.PrefixEnd(f.prefix), yield)
+		f.store.each(f.base, f.prefix, message.PrefixEnd(f.prefix), yield)
 	}
 }
 

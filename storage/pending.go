@@ -1,0 +1,65 @@
+package storage
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/cockroachdb/pebble/v2"
+)
+
+// pending is what a batch has changed. Pebble gets the changes at the end, in the order of their keys, in which it
+// inserts each next to the one before. Only a batch that reads or deletes a range needs them there earlier.
+type pending struct {
+	changes []change
+	// places says where in changes a key is.
+	places map[string]int
+	// indexed, once it is not nil, has all changes too.
+	indexed *pebble.Batch
+	// purged holds once the batch has removed a whole range of keys that the cache may hold. From then on only
+	// indexed keeps account.
+	purged bool
+}
+
+// A change is the new value of a key, or nil for its removal.
+type change struct{ key, value []byte }
+
+func (c change) addTo(batch *pebble.Batch) error {
+	if c.value == nil {
+		return batch.Delete(c.key, nil)
+	}
+	return batch.Set(c.key, c.value, nil)
+}
+
+func (p *pending) value(key []byte) (value []byte, changed bool) {
+	if p == nil {
+		return nil, false
+	}
+	place, changed := p.places[string(key)]
+	if changed {
+		value = p.changes[place].value
+	}
+	return value, changed
+}
+
+func (p *pending) note(c change) {
+	if place, changed := p.places[string(c.key)]; changed {
+		p.changes[place] = c
+	} else if !p.purged {
+		p.places[string(c.key)], p.changes = len(p.changes), append(p.changes, c)
+	}
+}
+
+// fill adds the changes to an empty batch.
+func (p *pending) fill(batch *pebble.Batch) error {
+	sorted := make([]*change, len(p.changes))
+	for i := range sorted {
+		sorted[i] = &p.changes[i]
+	}
+	slices.SortFunc(sorted, func(a, b *change) int { return bytes.Compare(a.key, b.key) })
+	for _, c := range sorted {
+		if err := c.addTo(batch); err != nil {
+			return err
+		}
+	}
+	return nil
+}
