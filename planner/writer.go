@@ -3,9 +3,7 @@ package planner
 import (
 	"bytes"
 	"context"
-	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 
@@ -227,37 +225,6 @@ func (t *Table) Identity(row sql.Row) ([]byte, error) {
 		return nil, err
 	}
 	return primary, err
-}
-
-// Fill writes the entries of new secondary indexes for the rows that the table has. The table must be locked.
-func (w *Writer) Fill(ctx context.Context, indexes []*Index) error {
-	taken := map[string]bool{}
-	rows := w.table.Plan(Query{Index: w.table.Keys[0]}).Open(w.tx, txn.Shared)
-	for {
-		row, err := rows.Next(ctx)
-		if errors.Is(err, io.EOF) {
-			return nil
-		}
-		if err != nil {
-			return err
-		}
-		entries, err := w.table.entries(row)
-		if err != nil {
-			return err
-		}
-		entries = slices.DeleteFunc(entries, func(e entry) bool { return !slices.Contains(indexes, e.index) })
-		for _, e := range entries {
-			if e.unique && taken[string(e.key)] {
-				return w.table.duplicate(&e)
-			}
-			if e.unique {
-				taken[string(e.key)] = true
-			}
-		}
-		if err := w.put(entries); err != nil {
-			return err
-		}
-	}
 }
 
 // check returns the first unique entry whose key is stored, with the stored value, or repeats an earlier one's.

@@ -102,6 +102,11 @@ func (tx *Tx) claim(fragment *catalog.Fragment, spans []*message.Span, access Ac
 	return c
 }
 
+// LockSpan locks a span exclusively without reading it, so that writes to it need no locks of their own.
+func (tx *Tx) LockSpan(ctx context.Context, fragment *catalog.Fragment, span *message.Span) error {
+	return tx.lock(ctx, fragment, []*message.Span{span}, Exclusive)
+}
+
 // lock locks spans without reading them. With no spans it locks the fragment's schema.
 func (tx *Tx) lock(ctx context.Context, fragment *catalog.Fragment, spans []*message.Span, access Access) error {
 	if fragment.Temporary {

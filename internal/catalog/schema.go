@@ -51,6 +51,9 @@ type Table struct {
 	// LastColumnID and LastIndexID are the greatest ids given so far. An id is never used again.
 	LastColumnID uint32 `json:"last_column_id"`
 	LastIndexID  uint32 `json:"last_index_id"`
+	// Unfinished has the ids of indexes that a change has begun to fill and has not committed. Their entries go with the
+	// table's next change.
+	Unfinished []uint32 `json:"unfinished,omitempty"`
 
 	// AutoSequence gives the values of the AUTO_INCREMENT column.
 	AutoSequence id.Sequence `json:"auto_sequence"`
@@ -165,6 +168,7 @@ func (t *Table) Clone() *Table {
 	clone := *t
 	clone.Columns = slices.Clone(t.Columns)
 	clone.Indexes = slices.Clone(t.Indexes)
+	clone.Unfinished = slices.Clone(t.Unfinished)
 	clone.Checks = slices.Clone(t.Checks)
 	clone.ForeignKeys = slices.Clone(t.ForeignKeys)
 	clone.Triggers = slices.Clone(t.Triggers)
@@ -191,6 +195,15 @@ func (t *Table) ColumnWithID(column uint32) int {
 // IndexNamed returns the position of an index, or -1.
 func (t *Table) IndexNamed(name string) int {
 	return slices.IndexFunc(t.Indexes, func(i Index) bool { return strings.EqualFold(i.Name, name) })
+}
+
+// StoredIndexes returns the ids of all indexes that may have keys.
+func (t *Table) StoredIndexes() []uint32 {
+	ids := slices.Clone(t.Unfinished)
+	for _, index := range t.Indexes {
+		ids = append(ids, index.ID)
+	}
+	return ids
 }
 
 // HasPrimaryKey is false for a table whose rows are keyed by a hidden number.

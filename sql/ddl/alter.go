@@ -73,7 +73,7 @@ func (c *change) rebuild(key string, before *planner.Table, draft *schema.Draft)
 	if rewrites {
 		err = c.copyRows(key, before, after)
 	} else if len(added) > 0 {
-		err = after.NewWriter(c.tx).Fill(c.ctx, added)
+		err = c.fillIndexes(key, after, added)
 	}
 	if err == nil {
 		c.replace(key, before.Table, draft.Table)
@@ -120,11 +120,12 @@ func (c *change) copyRows(key string, before, after *planner.Table) error {
 // replace puts a table's next definition into the draft, or removes the table if after is nil. It fences the
 // fragments, which must be locked, and has the keys of the indexes that are gone purged from them.
 func (c *change) replace(key string, before, after *catalog.Table) {
-	gone := slices.Clone(before.Indexes)
+	gone := before.StoredIndexes()
 	if delete(c.next.Tables, key); after != nil {
-		gone = slices.DeleteFunc(gone, func(old catalog.Index) bool {
-			return slices.ContainsFunc(after.Indexes, func(kept catalog.Index) bool { return kept.ID == old.ID })
-		})
+		after = after.Clone()
+		after.Unfinished = nil
+		kept := after.StoredIndexes()
+		gone = slices.DeleteFunc(gone, func(old uint32) bool { return slices.Contains(kept, old) })
 	}
 	fenced := map[id.Fragment]*catalog.Fragment{}
 	for _, fragment := range before.AllFragments() {
@@ -132,7 +133,7 @@ func (c *change) replace(key string, before, after *catalog.Table) {
 		next.Version++
 		var purges []*message.Span
 		for _, index := range gone {
-			purges = append(purges, message.Prefixed(planner.KeyPrefix(fragment.ID, index.ID)))
+			purges = append(purges, message.Prefixed(planner.KeyPrefix(fragment.ID, index)))
 		}
 		c.tx.Fence(&next, purges...)
 		fenced[fragment.ID] = &next
@@ -154,7 +155,6 @@ func (c *change) replace(key string, before, after *catalog.Table) {
 		}
 		return fragments
 	}
-	after = after.Clone()
 	after.Fragments = renew(after.Fragments)
 	for i := range after.Indexes {
 		after.Indexes[i].Fragments = renew(after.Indexes[i].Fragments)

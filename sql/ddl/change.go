@@ -78,15 +78,21 @@ type change struct {
 	assumptions []func(*catalog.Catalog) bool
 	added       []addedKey
 	affected    uint64
+	// unfinished is the key of a table whose indexes are filled by other transactions.
+	unfinished string
 }
 
-func (c Changer) attempt(ctx *gms.Context, text string, apply func(*change) error) (uint64, error) {
+func (c Changer) attempt(ctx *gms.Context, text string, apply func(*change) error) (_ uint64, err error) {
 	if err := c.Site.SyncCatalog(ctx); err != nil {
 		return 0, err
 	}
 	c.Options.Internal = true
 	draft := &change{Changer: c, ctx: ctx, tx: c.Site.Begin(c.Options), base: c.Site.Catalog()}
-	defer draft.tx.Rollback()
+	defer func() {
+		if draft.tx.Rollback(); err != nil && draft.unfinished != "" {
+			draft.purgeUnfinished()
+		}
+	}()
 	draft.next = draft.base.Clone()
 	draft.tx.BeginStatement(text, c.LockTimeout)
 	if err := apply(draft); err != nil {
@@ -98,6 +104,8 @@ func (c Changer) attempt(ctx *gms.Context, text string, apply func(*change) erro
 	return draft.affected, draft.commit()
 }
 
+var errOvertaken = &txn.Error{Kind: txn.SchemaChanged, Text: "another schema change came first"}
+
 func (c *change) commit() error {
 	if rows, err := catalog.Diff(c.base, c.next); err != nil || len(rows) == 0 {
 		return err
@@ -108,7 +116,7 @@ func (c *change) commit() error {
 	}
 	for _, holds := range c.assumptions {
 		if !holds(current) {
-			return &txn.Error{Kind: txn.SchemaChanged, Text: "another schema change came first"}
+			return errOvertaken
 		}
 	}
 	if err := c.tx.SetCatalog(current.With(c.base, c.next)); err != nil {

@@ -123,7 +123,7 @@ func Create(request Request) (*Draft, error) {
 func Like(model *catalog.Table, database *catalog.Database, name string) (*Draft, error) {
 	d := &Draft{Table: model.Clone()}
 	d.Database, d.Name, d.Fragments = database.Name, name, nil
-	d.ForeignKeys, d.Children, d.Triggers = nil, nil, nil
+	d.ForeignKeys, d.Children, d.Triggers, d.Unfinished = nil, nil, nil, nil
 	d.RenewIndexes()
 	for i := range d.Checks {
 		d.Checks[i].Name = name + "_chk_" + strconv.Itoa(i+1)
