@@ -36,8 +36,8 @@ func purgedBetween(before, after *catalog.Catalog) (purged []txn.Purged) {
 			continue
 		}
 		for _, index := range old.indexes {
-			if !slices.ContainsFunc(kept.indexes, func(i catalog.Index) bool { return i.ID == index.ID }) {
-				purged = append(purged, txn.Purged{Fragment: old.fragment, Span: message.Prefixed(planner.KeyPrefix(name, index.ID))})
+			if !slices.Contains(kept.indexes, index) {
+				purged = append(purged, txn.Purged{Fragment: old.fragment, Span: message.Prefixed(planner.KeyPrefix(name, index))})
 			}
 		}
 	}
@@ -47,14 +47,14 @@ func purgedBetween(before, after *catalog.Catalog) (purged []txn.Purged) {
 // A holding is a fragment with the indexes that may have keys in it.
 type holding struct {
 	fragment *catalog.Fragment
-	indexes  []catalog.Index
+	indexes  []uint32
 }
 
 func holdings(c *catalog.Catalog) map[id.Fragment]holding {
 	all := map[id.Fragment]holding{}
 	for _, table := range c.Tables {
 		for _, fragment := range table.AllFragments() {
-			all[fragment.ID] = holding{fragment, table.Indexes}
+			all[fragment.ID] = holding{fragment, table.StoredIndexes()}
 		}
 	}
 	for _, move := range c.Moves {
