@@ -41,6 +41,8 @@ type Rows struct {
 	impatient bool
 	// overlay is set if the read lays the transaction's writes over an index's entries in a snapshot.
 	overlay *overlay
+	// change is set by Foresee.
+	change Change
 }
 
 // Open prepares to read. Nothing is read before the first call of Next.
@@ -110,9 +112,9 @@ func (r *Rows) unreadable(err error) error {
 func (r *Rows) start(ctx context.Context) error {
 	if p := r.plan; p.OneRead() && p.Single() && len(p.ranges) == 1 && !r.impatient {
 		row := p.Table.rowAddress(p.Partitions[0], p.ranges[0].start)
-		found, err := r.tx.Get(ctx, row.fragment, [][]byte{row.key}, r.read)
+		found, err := r.tx.Get(ctx, row.fragment, append([][]byte{row.key}, r.foreseenKeys(row)...), r.read)
 		if err == nil && found[0] != nil {
-			r.fetched = found
+			r.fetched = found[:1]
 		}
 		return err
 	}

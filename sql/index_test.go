@@ -102,3 +102,44 @@ func leaveUnfinishedIndex(ctx context.Context, c *cluster) uint32 {
 	must(0, tx.Commit(ctx))
 	return table.LastIndexID
 }
+
+// startIndexed returns clients at the leader of an indexed table and at a follower that has its rows.
+func startIndexed(t *testing.T) (c *cluster, leader, follower client) {
+	c = startCluster(t, 2)
+	leader, follower = c.connect(1), c.connect(2)
+	leader.exec("CREATE TABLE t (id INT PRIMARY KEY, v INT, KEY (v))", insertPairs)
+	fragment, site := c.definition().Fragments[0], c.servers[1].site
+	tx := site.Begin(txn.Options{})
+	defer tx.Rollback()
+	rows := tx.Scan(fragment, []*message.Span{must(planner.Compile(c.definition())).RowSpan(fragment)}, txn.Read{})
+	for must(rows.Next(t.Context())); tx.Peek(fragment, rows.Key()) == nil; {
+		follower.exec("DO SLEEP(0.01)")
+	}
+	return c, leader, follower
+}
+
+func TestAChangeOfAnIndexedRowTakesOneRoundTrip(t *testing.T) {
+	t.Parallel()
+	_, _, follower := startIndexed(t)
+	follower.exec("SET plenum_trace = ON", "BEGIN")
+	follower.want("UPDATE t SET v = v + ? WHERE id = ?", oneChanged, 1, 1)
+	follower.want("DELETE FROM t WHERE id = ?", oneChanged, 2)
+	follower.exec("COMMIT")
+	follower.want("SELECT COUNT(*) FROM plenum.last_commit WHERE name = 'lock'", "2")
+}
+
+func TestAWrongGuessAtARowStillLocksItsEntries(t *testing.T) {
+	t.Parallel()
+	c, leader, follower := startIndexed(t)
+	leader.exec("BEGIN", "UPDATE t SET v = 10 WHERE id = 1")
+	follower.exec("BEGIN")
+	waiting := follower.start(t.Context(), increment(1))
+	c.connect(1).await(countWaits, "1")
+	leader.exec("COMMIT")
+	if answer := <-waiting; answer != oneChanged {
+		t.Fatal(answer)
+	}
+	leader.want("SELECT id FROM t WHERE v = 11 FOR SHARE NOWAIT", "error 3572 (HY000)")
+	follower.exec("COMMIT")
+	leader.want("SELECT id, v FROM t WHERE v >= 0 ORDER BY v", "2 | 0\n1 | 11")
+}

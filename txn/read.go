@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/plenumdb/plenum/internal/catalog"
+	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/transport"
@@ -72,6 +73,17 @@ func (tx *Tx) Get(ctx context.Context, fragment *catalog.Fragment, keys [][]byte
 		values[i] = valueOf(row)
 	}
 	return values, nil
+}
+
+// Peek returns what the site's own copy holds for a key that is locked at another site, or nil. It takes no lock and
+// may be out of date, so it can serve only as a guess at what Get will return.
+func (tx *Tx) Peek(fragment *catalog.Fragment, key []byte) []byte {
+	site := tx.site
+	if fragment.Engine != catalog.Raft || fragment.Scheduler != catalog.Locking || tx.writes.get(key) != nil ||
+		site.groups.Group(fragment.Group) == nil || site.locator.Guess(fragment.Group) == site.ID() {
+		return nil
+	}
+	return valueOf(site.config.Store.Space(fragment.Group).Row(key, clock.Newest))
 }
 
 func compareKey(row *message.Row, key []byte) int { return bytes.Compare(row.Key, key) }

@@ -19,10 +19,17 @@ func (c *compiler) requireNoExpressions() {
 	c.require(all(c.table.Columns, func(column catalog.Column) bool { return column.Generated == "" && column.OnUpdate == "" }))
 }
 
-// eachRow visits the decoded rows that pass the filter, and counts them.
-func (f *filter) eachRow(ctx *gms.Context, run Run, visit func(gms.Row) error) (count int, _ error) {
+// eachRow visits the decoded rows that pass the filter, and counts them. Change, if not nil, is what visit does to them.
+func (f *filter) eachRow(ctx *gms.Context, run Run, change planner.Change, visit func(gms.Row) error) (count int, _ error) {
 	plan, sought := f.plan(planner.Query{}, run.Arguments)
-	err := f.scan(ctx, run.Table, plan, sought, func(fields []codec.Field) (err error) {
+	rows, err := run.Table.Read(plan)
+	if err != nil {
+		return 0, err
+	}
+	if f.byKey && len(f.table.Keys) > 1 {
+		rows.Foresee(change)
+	}
+	err = f.sift(ctx, rows, sought, func(fields []codec.Field) (err error) {
 		row := make(gms.Row, len(fields))
 		for position, field := range fields {
 			if row[position], err = f.table.Codecs[position].Value(field); err != nil {
@@ -45,13 +52,15 @@ func (c *compiler) deletion(statement *sqlparser.Delete) Plan {
 func (d *deletion) Takes(arguments []Argument) bool { return d.takes(arguments) }
 
 func (d *deletion) Run(ctx *gms.Context, run Run) (Counts, error) {
-	count, err := d.eachRow(ctx, run, run.Table.Delete)
+	count, err := d.eachRow(ctx, run, func(gms.Row) (gms.Row, error) { return nil, nil }, run.Table.Delete)
 	return Counts{Found: count, Changed: count}, err
 }
 
 type update struct {
 	filter
 	assignments []assignment
+	// indexed holds if an assigned column is in an index.
+	indexed bool
 }
 
 // An assignment sets a column to a value. With an operator it adds the value to a signed column, or subtracts it.
@@ -75,6 +84,7 @@ func (c *compiler) update(statement *sqlparser.Update) Plan {
 		a.operand = c.operand(value)
 		c.require(all(u.assignments, func(earlier assignment) bool { return earlier.column.position != a.column.position }))
 		u.assignments = append(u.assignments, a)
+		u.indexed = u.indexed || !all(c.table.Keys, func(index *planner.Index) bool { return !slices.Contains(index.Columns, a.column.position) })
 	}
 	return u
 }
@@ -90,25 +100,33 @@ func (u *update) Takes(arguments []Argument) bool {
 }
 
 func (u *update) Run(ctx *gms.Context, run Run) (counts Counts, err error) {
-	counts.Found, err = u.eachRow(ctx, run, func(before gms.Row) (err error) {
-		after, changed := slices.Clone(before), false
-		for _, a := range u.assignments {
-			position, value := a.column.position, a.operand.value(run.Arguments)
-			if a.operator != "" {
-				if value, err = a.shift(before[position], value.(int64), u.table.Columns[position].Name); err != nil {
-					return err
-				}
-			}
-			after[position] = a.column.stored(value)
-			changed = changed || after[position] != before[position]
-		}
-		if !changed {
-			return nil
+	var change planner.Change
+	if u.indexed {
+		change = func(before gms.Row) (gms.Row, error) { return u.assign(before, run.Arguments) }
+	}
+	counts.Found, err = u.eachRow(ctx, run, change, func(before gms.Row) error {
+		after, err := u.assign(before, run.Arguments)
+		if err != nil || all(u.assignments, func(a assignment) bool { return after[a.column.position] == before[a.column.position] }) {
+			return err
 		}
 		counts.Changed++
 		return run.Table.Update(before, after)
 	})
 	return counts, err
+}
+
+func (u *update) assign(before gms.Row, arguments []Argument) (after gms.Row, err error) {
+	after = slices.Clone(before)
+	for _, a := range u.assignments {
+		position, value := a.column.position, a.operand.value(arguments)
+		if a.operator != "" {
+			if value, err = a.shift(before[position], value.(int64), u.table.Columns[position].Name); err != nil {
+				return nil, err
+			}
+		}
+		after[position] = a.column.stored(value)
+	}
+	return after, nil
 }
 
 // shift is the one place where a plan can fail of itself, since that depends on what is stored.

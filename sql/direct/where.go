@@ -136,6 +136,13 @@ var errEnough = errors.New("no more rows are needed")
 // scan visits the rows of a plan that pass the filter. The visitor may keep fields, but not their slice.
 func (f *filter) scan(ctx *gms.Context, table Table, plan *planner.Plan, sought []codec.Field, visit func([]codec.Field) error) error {
 	rows, err := table.Read(plan)
+	if err != nil {
+		return err
+	}
+	return f.sift(ctx, rows, sought, visit)
+}
+
+func (f *filter) sift(ctx *gms.Context, rows *planner.Rows, sought []codec.Field, visit func([]codec.Field) error) (err error) {
 	row := make([]codec.Field, len(f.table.Codecs))
 	for count := 1; err == nil; count++ {
 		if err = rows.NextFields(ctx, row); err == nil && f.passes(row, sought) {
