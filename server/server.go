@@ -24,6 +24,7 @@ import (
 	"github.com/plenumdb/plenum/replication"
 	"github.com/plenumdb/plenum/server/assembly"
 	"github.com/plenumdb/plenum/sql"
+	"github.com/plenumdb/plenum/sql/memory"
 	"github.com/plenumdb/plenum/storage"
 	"github.com/plenumdb/plenum/txn"
 )
@@ -140,7 +141,7 @@ func (s *Site) assemble(members map[id.Site]string, sqlAddress string, peers net
 		Self: id.Site(config.ID), Peer: knownAt(config, peers), SQLAddress: sqlAddress,
 		Cluster: members, Join: config.Join, CheckPeers: true,
 		Listener: s.guard.admitPeers(peers), Dial: s.guard.dialPeer, Clock: clock.New(time.Now),
-		Storage:        storage.Options{FS: vfs.Default, Dir: config.Data, Log: config.Log, Halt: s.halt},
+		Storage:        storage.Options{FS: vfs.Default, Dir: config.Data, Log: config.Log, RowCacheBytes: memory.RowCache(), Halt: s.halt},
 		RaftLogEntries: uint64(config.RaftLogEntries), LinkFaults: config.Demo != "",
 	}
 	if config.AllowFaults {

@@ -6,11 +6,8 @@ import (
 	"github.com/VictoriaMetrics/fastcache"
 )
 
-const (
-	cacheBytes = 128 << 20
-	// largestCached keeps a few large rows from pushing out many small ones.
-	largestCached = 16 << 10
-)
+// largestCached keeps a few large rows from pushing out many small ones.
+const largestCached = 16 << 10
 
 // The cache holds the values of recently used keys, and remembers those that have none. It answers in a twentieth of
 // the time that Pebble takes to search its memtables and levels.

@@ -41,7 +41,7 @@ const (
 )
 
 const (
-	blockCacheBytes = 192 << 20
+	blockCacheBytes = 160 << 20
 	memtableBytes   = 32 << 20
 )
 
@@ -50,6 +50,8 @@ type Options struct {
 	FS  vfs.FS
 	Dir string
 	Log *slog.Logger
+	// RowCacheBytes is the room for the newest versions of rows. It is rounded up to 32 MiB.
+	RowCacheBytes int
 	// Halt stops the site. It must not return.
 	Halt func(error)
 }
@@ -87,7 +89,7 @@ func (s *Store) openPebble(mustExist bool) (err error) {
 	s.pebble.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	s.pebble.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionFastest })
 	s.pebble.EnsureDefaults()
-	s.cache.values = fastcache.New(cacheBytes)
+	s.cache.values = fastcache.New(max(s.options.RowCacheBytes, 1))
 	s.db, err = pebble.Open(s.path(storeFolder), s.pebble)
 	return err
 }

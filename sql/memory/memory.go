@@ -20,17 +20,21 @@ import (
 	"github.com/plenumdb/plenum/sql/sqlerror"
 )
 
-// beyondHeap is set aside for what the collector does not count: the stacks of threads, the store's caches, and heap
-// that is mapped ahead.
-const beyondHeap, leastHeap = 352 << 20, 96 << 20
+// beyondHeap is set aside, with RowCache, for what the collector does not count: the stacks of threads, the cache of
+// the store's files, and heap that is mapped ahead.
+const beyondHeap, leastHeap = 224 << 20, 96 << 20
+
+var total = sync.OnceValue(func() int64 { return available(os.ReadFile) })
+
+// RowCache returns the bytes that the store may take for its cache of rows.
+func RowCache() int { return int(min(total()/8, 256<<20)) }
 
 // budget is the live heap up to which statements may grow. The rest of the collector's limit is for garbage, and for
 // the copies of their data that the layers below make. That limit is GOMEMLIMIT, or else is set here.
 var budget = sync.OnceValue(func() uint64 {
 	limit := debug.SetMemoryLimit(-1)
 	if limit == math.MaxInt64 {
-		all := available(os.ReadFile)
-		limit = max(min(all/10*7, all-beyondHeap), leastHeap)
+		limit = max(min(total()/10*7, total()-beyondHeap-int64(RowCache())), leastHeap)
 		debug.SetMemoryLimit(limit)
 	}
 	return uint64(limit) / 2
