@@ -42,19 +42,3 @@ func (r *Rows) foreseenKeys(row address) (keys [][]byte) {
 	}
 	return keys
 }
-
-// entriesAround returns the entries of an encoded row before and after a change.
-func (t *Table) entriesAround(encoded []byte, change Change) (old, next []entry, _ error) {
-	before, err := t.row.Decode(encoded, nil)
-	if err != nil {
-		return nil, nil, err
-	}
-	if old, err = t.entries(before); err != nil {
-		return nil, nil, err
-	}
-	after, err := change(before)
-	if after != nil && err == nil {
-		next, err = t.entries(after)
-	}
-	return old, next, err
-}

@@ -12,12 +12,10 @@ import (
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/replication/quorum"
 )
 
-const (
-	defaultCopies = 3
-	maxWeight     = 1_000_000
-)
+const defaultCopies = 3
 
 // attributes are the keys of ENGINE_ATTRIBUTE that place one fragment. A zero field was not given.
 type attributes struct {
@@ -151,8 +149,8 @@ func (a attributes) with(keys map[string]json.RawMessage, engine catalog.Engine,
 			a.sites, err = readSites(value, cluster)
 		case "weights":
 			a.weights = nil
-			if json.Unmarshal(value, &a.weights) != nil || len(a.weights) == 0 || slices.Min(a.weights) < 1 || slices.Max(a.weights) > maxWeight {
-				err = BadAttribute(`"weights" must be a list of whole numbers from 1 to %d, not %s`, maxWeight, value)
+			if json.Unmarshal(value, &a.weights) != nil || len(a.weights) == 0 || slices.Min(a.weights) < 1 || slices.Max(a.weights) > quorum.MaxWeight {
+				err = BadAttribute(`"weights" must be a list of whole numbers from 1 to %d, not %s`, quorum.MaxWeight, value)
 			}
 		case "reads":
 			var rule string

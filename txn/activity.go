@@ -47,17 +47,3 @@ func (s *Site) State() metrics.State {
 	}
 	return state
 }
-
-// SetLink cuts or heals one link. Unlike Cut it asks no more than that the nodes at its ends take faults, as those
-// of the demo do. An end that is dead is passed over.
-func (s *Site) SetLink(ctx context.Context, a, b id.Site, cut bool) error {
-	for _, end := range []id.Site{a, b} {
-		for _, fault := range []*message.LinkFault{cutFrom(a, b), cutFrom(b, a)} {
-			fault.Cut = cut
-			if err := s.sendFault(ctx, end, fault); err != nil && message.CauseOf(err) != message.Cause_UNREACHABLE {
-				return err
-			}
-		}
-	}
-	return nil
-}

@@ -2,7 +2,6 @@ package txn
 
 import (
 	"context"
-	"math"
 	"sync/atomic"
 	"time"
 
@@ -11,7 +10,6 @@ import (
 	"github.com/plenumdb/plenum/internal/latch"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/transport"
-	"github.com/plenumdb/plenum/replication/quorum"
 	"github.com/plenumdb/plenum/txn/participant"
 )
 
@@ -110,48 +108,4 @@ func (s *Site) awaitCatalog(ctx context.Context, _ id.Site, wanted *message.Cata
 		}
 	}
 	return &message.Nothing{}, nil
-}
-
-// NextValues takes count consecutive values, none below floor, from a cluster-wide sequence that starts at 1. They
-// are greater than all that were taken before. With a count of 0 it tells the next value and leaves it.
-func (s *Site) NextValues(ctx context.Context, sequence id.Sequence, count, floor uint64) (first uint64, err error) {
-	request := &message.SequenceRequest{Sequence: uint32(sequence), Count: count, Floor: floor}
-	err = s.locator.Call(ctx, id.Catalog, func(site id.Site) error {
-		reply, err := transport.Sequence.Call(ctx, s.node, site, request)
-		first = reply.GetFirst()
-		return err
-	})
-	return first, s.explain(err, id.Catalog, 0)
-}
-
-const (
-	// idSequence gives the ids of fragments, indexes and the other sequences.
-	idSequence id.Sequence = 0
-	// firstID leaves room for the catalog's own fragments.
-	firstID = 16
-)
-
-// NewID returns the first of count consecutive ids that have never been used.
-func (s *Site) NewID(ctx context.Context, count int) (uint32, error) {
-	first, err := s.NextValues(ctx, idSequence, uint64(count), firstID)
-	// A prefix of four 0xff bytes would have no end.
-	if err == nil && first+uint64(count) >= math.MaxUint32 {
-		return 0, fail(Refused, "the cluster has used up its ids for tables, partitions and indexes")
-	}
-	return uint32(first), err
-}
-
-// Place checks a placement and completes it: with its Raft group, which is founded if need be, or its lock site.
-func (s *Site) Place(ctx context.Context, placement catalog.Placement) (_ catalog.Placement, err error) {
-	switch placement.Engine {
-	case catalog.Raft:
-		placement.Group, err = s.groupOn(ctx, placement.Sites)
-	case catalog.Quorum:
-		if _, err := quorum.Weighted(placement.Sites, placement.Weights, placement.ReadQuorum, placement.WriteQuorum); err != nil {
-			return placement, fail(Refused, "%v", err)
-		}
-	case catalog.Central:
-		placement.LockSite = s.Sites()[0]
-	}
-	return placement, err
 }

@@ -181,12 +181,7 @@ func (s *Site) admit(ctx context.Context, fragment id.Fragment) error {
 	if s.Membership().Err() != nil {
 		return message.Fail(message.Cause_UNREACHABLE, "%v", context.Cause(s.Membership()))
 	}
-	select {
-	case <-s.confirmed.Done():
-		return nil
-	default:
-	}
-	if !s.replaceableIn(fragment) {
+	if s.confirmed.Err() != nil || !s.replaceableIn(fragment) {
 		return nil
 	}
 	select {

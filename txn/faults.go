@@ -102,3 +102,17 @@ func (s *Site) CrashAt(name string) error {
 	}
 	return fail(Refused, "there is no crash point %q; the points are %s", name, strings.Join(names, ", "))
 }
+
+// SetLink cuts or heals one link. Unlike Cut it asks no more than that the nodes at its ends take faults, as those
+// of the demo do. An end that is dead is passed over.
+func (s *Site) SetLink(ctx context.Context, a, b id.Site, cut bool) error {
+	for _, end := range []id.Site{a, b} {
+		for _, fault := range []*message.LinkFault{cutFrom(a, b), cutFrom(b, a)} {
+			fault.Cut = cut
+			if err := s.sendFault(ctx, end, fault); err != nil && message.CauseOf(err) != message.Cause_UNREACHABLE {
+				return err
+			}
+		}
+	}
+	return nil
+}

@@ -8,9 +8,10 @@ import (
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/replication/quorum"
 )
 
-// The Raft groups for data, from their founding to their end.
+// Placements, and the Raft groups for data, from their founding to their end.
 
 func (s *Site) groupOn(ctx context.Context, sites []id.Site) (id.Participant, error) {
 	name := id.JoinSites(sites)
@@ -163,4 +164,19 @@ func (s *Site) spent(ctx context.Context, c *catalog.Catalog, groups []*catalog.
 		}
 		return len(replies) < len(s.Members()) || s.checkUndecided(c, s.inquire(ctx, group.ID)) != nil
 	})
+}
+
+// Place checks a placement and completes it: with its Raft group, which is founded if need be, or its lock site.
+func (s *Site) Place(ctx context.Context, placement catalog.Placement) (_ catalog.Placement, err error) {
+	switch placement.Engine {
+	case catalog.Raft:
+		placement.Group, err = s.groupOn(ctx, placement.Sites)
+	case catalog.Quorum:
+		if _, err := quorum.Weighted(placement.Sites, placement.Weights, placement.ReadQuorum, placement.WriteQuorum); err != nil {
+			return placement, fail(Refused, "%v", err)
+		}
+	case catalog.Central:
+		placement.LockSite = s.Sites()[0]
+	}
+	return placement, err
 }

@@ -21,7 +21,6 @@ type moveBoard struct {
 
 func (b *moveBoard) serve(s *Site) {
 	b.reports = map[string]func() *message.MoveProgress{}
-	s.participants.ServeChanges()
 	transport.Moves.Handle(s.node, func(context.Context, id.Site, *message.Nothing) (*message.MoveList, error) {
 		b.mu.Lock()
 		defer b.mu.Unlock()

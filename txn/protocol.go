@@ -33,11 +33,15 @@ func (tx *Tx) commitByProtocol(ctx context.Context, shares shares, d *detour) (a
 	}
 	var ceiling uint64
 	confirmed := make(chan error, 1)
-	go func() {
-		var err error
-		ceiling, err = tx.confirm(ctx, early, participant.ReadMargin+tx.patience())
-		confirmed <- err
-	}()
+	if len(early) == 0 {
+		confirmed <- nil
+	} else {
+		go func() {
+			var err error
+			ceiling, err = tx.confirm(ctx, early, participant.ReadMargin+tx.patience())
+			confirmed <- err
+		}()
+	}
 	again, err = tx.stage(ctx, shares, d)
 	if err = cmp.Or(err, <-confirmed); err != nil || again {
 		return err == nil, err

@@ -215,12 +215,7 @@ func (d *detour) wait(ctx context.Context, fragment *catalog.Fragment) error {
 		return unreachableSites(sites, fragment.ID)
 	}
 	d.failed = nil
-	select {
-	case <-time.After(gracePause):
-		return nil
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	}
+	return pause(ctx, gracePause)
 }
 
 // follow runs an operation on a route to the fragment, and on another if a copy does not answer. The operation

@@ -42,7 +42,6 @@ type holding struct {
 func (s *sessions) open(site *Site) {
 	s.site, s.holders = site, map[*Tx]holding{}
 	s.writeLocked.Store(&map[uint32]id.Txn{})
-	site.participants.ServeHeldLocks()
 	transport.Connections.Handle(site.node, s.list)
 	transport.Kill.Handle(site.node, s.kill)
 	transport.TableLock.Handle(site.node, func(_ context.Context, _ id.Site, notice *message.TableLockNotice) (*message.Nothing, error) {

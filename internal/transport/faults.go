@@ -68,3 +68,15 @@ func (f *faults) cross(ctx context.Context, method uint32, from, to id.Site) err
 		return context.Cause(ctx)
 	}
 }
+
+// Cuts lists the injected faults that lose messages.
+func (n *Node) Cuts() (cuts []*message.LinkFault) {
+	if links := n.faults.links.Load(); links != nil {
+		for _, fault := range *links {
+			if fault.Cut {
+				cuts = append(cuts, fault)
+			}
+		}
+	}
+	return cuts
+}

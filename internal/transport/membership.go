@@ -14,16 +14,6 @@ import (
 	"github.com/plenumdb/plenum/internal/message"
 )
 
-const introduceNumber = 70
-
-// The methods by which sites come and go.
-var (
-	// Introduce is the only one that a stranger may call, through Visit.
-	Introduce = method[message.Applicant, message.Introduction](introduceNumber)
-	Enlist    = method[message.Applicant, message.Nothing](71)
-	Inquest   = method[message.InquestRequest, message.InquestReply](72)
-)
-
 // Member is what a node knows of a site.
 type Member struct {
 	Address string

@@ -7,9 +7,10 @@ func method[Q, R any, Request pointer[Q], Reply pointer[R]](number uint32) Metho
 }
 
 const (
-	pingNumber  = 1
-	faultNumber = 2
-	methodCount = 128
+	pingNumber      = 1
+	faultNumber     = 2
+	introduceNumber = 70
+	methodCount     = 128
 )
 
 // All that one site can ask of another. The numbers are part of the protocol.
@@ -46,4 +47,25 @@ var (
 	LongWait      = method[message.Nothing, message.Nothing](44)
 	BreakDeadlock = method[message.Deadlock, message.Nothing](45)
 	CatchUp       = method[message.CatchUpRequest, message.CatchUpReply](46)
+	Activity      = method[message.Nothing, message.Activity](90)
+
+	// On behalf of clients' sessions.
+	Connections = method[message.Nothing, message.ConnectionList](50)
+	Kill        = method[message.KillRequest, message.KillReply](51)
+	TableLock   = method[message.TableLockNotice, message.Nothing](52)
+	HeldLocks   = method[message.Ticket, message.Status](53)
+
+	// For sites that come and go. Introduce is the only one that a stranger may call, through Visit.
+	Introduce = method[message.Applicant, message.Introduction](introduceNumber)
+	Enlist    = method[message.Applicant, message.Nothing](71)
+	Inquest   = method[message.InquestRequest, message.InquestReply](72)
+
+	// For moving rows to new fragments.
+	Changes = method[message.ChangesRequest, message.ReadReply](80)
+	Moves   = method[message.Nothing, message.MoveList](81)
+
+	// Between a group's leader and the members that read their own copies. Recall returns once no reader relies on the
+	// permit that the request names.
+	Permit = method[message.PermitRequest, message.PermitReply](110)
+	Recall = method[message.PermitRequest, message.Nothing](111)
 )

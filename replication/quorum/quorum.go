@@ -15,8 +15,8 @@ import (
 	"github.com/plenumdb/plenum/internal/id"
 )
 
-// maxWeight keeps sums far from overflow, even with a copy at every possible site and 32-bit integers.
-const maxWeight = 100_000
+// MaxWeight keeps sums far from overflow, even with a copy at every possible site and 32-bit integers.
+const MaxWeight = 100_000
 
 // System says which sets of a fragment's copies may read and write it.
 type System struct {
@@ -65,8 +65,8 @@ func checkCopies(sites []id.Site, weights []int) error {
 		if slices.Contains(sites[:i], site) {
 			return fmt.Errorf("sites names site %d twice", site)
 		}
-		if weights[i] < 0 || weights[i] > maxWeight {
-			return fmt.Errorf("weights must be from 0 to %d: site %d has %d", maxWeight, site, weights[i])
+		if weights[i] < 0 || weights[i] > MaxWeight {
+			return fmt.Errorf("weights must be from 0 to %d: site %d has %d", MaxWeight, site, weights[i])
 		}
 	}
 	return nil

@@ -4,13 +4,10 @@ import (
 	"context"
 
 	"github.com/plenumdb/plenum/internal/message"
-	"github.com/plenumdb/plenum/internal/transport"
 )
 
-// ServeChanges lets homes ask what has changed between two snapshots.
-func (h *Host) ServeChanges() {
-	ticket := func(request *message.ChangesRequest) *message.Ticket { return request.GetRead().GetTicket() }
-	transport.Changes.Handle(h.Node, byTicket(h, ticket, (*tenure).changes))
+func changesTicket(request *message.ChangesRequest) *message.Ticket {
+	return request.GetRead().GetTicket()
 }
 
 // changes reads a page of a snapshot, and returns the rows and tombstones that are newer than an earlier snapshot.

@@ -67,6 +67,8 @@ func NewHost(config Config) *Host {
 	ticket := func(ticket *message.Ticket) *message.Ticket { return ticket }
 	transport.Lock.Handle(h.Node, byTicket(h, (*message.LockRequest).GetTicket, (*tenure).admitLock))
 	transport.Read.Handle(h.Node, byTicket(h, (*message.ReadRequest).GetTicket, (*tenure).admitRead))
+	transport.Changes.Handle(h.Node, byTicket(h, changesTicket, (*tenure).changes))
+	transport.HeldLocks.Handle(h.Node, byTicket(h, ticket, (*tenure).heldLocks))
 	transport.Present.Handle(h.Node, byTicket(h, ticket, (*tenure).present))
 	transport.Confirm.Handle(h.Node, byTicket(h, (*message.ConfirmRequest).GetTicket, (*tenure).confirm))
 	transport.Stage.Handle(h.Node, byTicket(h, (*message.WriteRequest).GetTicket, (*tenure).stage))

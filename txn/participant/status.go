@@ -1,6 +1,7 @@
 package participant
 
 import (
+	"context"
 	"time"
 
 	"github.com/plenumdb/plenum/commit"
@@ -53,4 +54,9 @@ func (t *tenure) describeCommits(request *message.StatusRequest, status *message
 		}
 		status.Doubts = append(status.Doubts, doubt)
 	}
+}
+
+// heldLocks, unlike a site's status, never comes from a leader that has been deposed.
+func (t *tenure) heldLocks(context.Context, *message.Ticket) (*message.Status, error) {
+	return &message.Status{Locks: t.locks.Held()}, t.log.Verify()
 }
