@@ -30,12 +30,14 @@ const libraryCollation = "utf8mb4_0900_bin"
 
 // A player runs scripts, one after the other, at the first site of a cluster.
 type player struct {
-	t        *testing.T
+	t    *testing.T
+	port int
+	// listener is nil if the server is not Plenum.
 	listener *disguisingListener
 	// split has every table partitioned.
 	split bool
-	// globals are the library's global variables as they were at the start.
-	globals map[string]any
+	// restoreGlobals undoes what scripts have done by SET GLOBAL.
+	restoreGlobals func(root client)
 }
 
 // A disguisingListener makes its next client seem to come from some host.
@@ -78,7 +80,12 @@ func newPlayer(t *testing.T, split bool) *player {
 	server := must(sql.NewServer(testsite.Start(t, sites)[0], p.listener, log))
 	go server.Serve()
 	t.Cleanup(server.Close)
-	p.globals = gms.SystemVariables.GetAllGlobalVariables()
+	initial := gms.SystemVariables.GetAllGlobalVariables()
+	p.port, p.restoreGlobals = p.listener.Addr().(*net.TCPAddr).Port, func(client) {
+		changed, now := maps.Clone(initial), gms.SystemVariables.GetAllGlobalVariables()
+		maps.DeleteFunc(changed, func(name string, value any) bool { return name == "uptime" || now[name] == value })
+		_ = must(0, gms.SystemVariables.AssignValues(changed))
+	}
 	return p
 }
 
@@ -89,12 +96,10 @@ type client struct {
 }
 
 func (p *player) connect(user, host, password string) (client, error) {
-	if address := net.ParseIP(host); address != nil {
+	if address := net.ParseIP(host); address != nil && p.listener != nil {
 		p.listener.next.Store(&net.TCPAddr{IP: address})
 	}
-	conn, err := mysql.Connect(p.t.Context(), &mysql.ConnParams{
-		Host: "127.0.0.1", Port: p.listener.Addr().(*net.TCPAddr).Port, Uname: user, Pass: password,
-	})
+	conn, err := mysql.Connect(p.t.Context(), &mysql.ConnParams{Host: "127.0.0.1", Port: p.port, Uname: user, Pass: password})
 	if err != nil {
 		return client{}, err
 	}
@@ -145,19 +150,16 @@ func (c client) askPrepared(text string, bindings map[string]sqlparser.Expr) (*s
 
 // reset removes whatever an earlier script has left, and returns a new session.
 func (p *player) reset() client {
-	changed := maps.Clone(p.globals)
-	now := gms.SystemVariables.GetAllGlobalVariables()
-	maps.DeleteFunc(changed, func(name string, value any) bool { return name == "uptime" || now[name] == value })
-	_ = must(0, gms.SystemVariables.AssignValues(changed))
 	c := must(p.connect("root", "", ""))
 	defer c.Close()
+	p.restoreGlobals(c)
 	must(c.ask("SET foreign_key_checks = 0"))
 	for _, row := range must(c.ask("SHOW DATABASES")).Rows {
-		if name := row[0].ToString(); !slices.Contains([]string{"information_schema", "mysql", "performance_schema", "plenum"}, name) {
+		if name := row[0].ToString(); !slices.Contains([]string{"information_schema", "mysql", "performance_schema", "plenum", "sys"}, name) {
 			must(c.ask("DROP DATABASE " + syntax.QuoteName(name)))
 		}
 	}
-	if accounts, err := c.ask("SELECT user, host FROM mysql.user WHERE user <> 'root'"); err == nil {
+	if accounts, err := c.ask("SELECT user, host FROM mysql.user WHERE user <> 'root' AND user NOT LIKE 'mysql.%'"); err == nil {
 		for _, row := range accounts.Rows {
 			must(c.ask("DROP USER " + syntax.QuoteText(row[0].ToString()) + "@" + syntax.QuoteText(row[1].ToString())))
 		}

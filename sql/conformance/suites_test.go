@@ -27,7 +27,7 @@ const (
 	further
 )
 
-var groupNames = []string{core: "core", split: "split", further: "further"}
+var groupNames = [...]string{core: "core", split: "split", further: "further"}
 
 func allSuites() []suite {
 	suites := []suite{
