@@ -42,6 +42,7 @@ func TestLocksAcrossSites(t *testing.T) {
 	}{
 		{"table_locks", tableLocksKeepOthersOut}, {"queue", workersGetDifferentJobs}, {"deadlocks", sessionLocksEndInOneVictim},
 		{"kill", killReachesOtherSites}, {"hang_up", hangingUpFreesAllLocks}, {"quit", quittingDuringAWaitFreesLocks},
+		{"retry", aRetryCountsNamedLocksOnce},
 	} {
 		t.Run(each.name, func(t *testing.T) {
 			c := &cluster{t, servers}
@@ -201,4 +202,24 @@ func TestOnlyThePrivilegedSeeAndKillOtherUsers(t *testing.T) {
 	root.exec("GRANT PROCESS, SUPER ON *.* TO ann")
 	ann.want(users, "ann\nroot")
 	ann.want("KILL "+rootID, "")
+}
+
+func aRetryCountsNamedLocksOnce(t *testing.T, c *cluster) {
+	winner, victim, observer := c.connect(1), c.connect(1), c.connect(1)
+	winner.exec(createPairs, insertPairs, "INSERT INTO t VALUES (3, 0), (5, 0), (7, 0)")
+	// The statement makes its calls, and then locks row 2 and waits for row 1. Having done less, it loses the deadlock.
+	lose := func(calls, want string) {
+		t.Helper()
+		winner.exec("BEGIN", increment(1), increment(3), increment(5), increment(7))
+		waiting := victim.block(observer, "SELECT "+calls+", (SELECT COUNT(v) FROM t WHERE id = 2 FOR UPDATE), (SELECT COUNT(v) FROM t WHERE id = 1 FOR UPDATE)")
+		winner.exec(increment(2), "COMMIT")
+		wantAnswer(t, waiting, want)
+	}
+	victim.exec("DO GET_LOCK('more', 0), GET_LOCK('less', 0), GET_LOCK('less', 0)")
+	lose("GET_LOCK('new', 5), GET_LOCK('more', 0), RELEASE_LOCK('less')", "1 | 1 | 1 | 1 | 1")
+	victim.want("SELECT IS_FREE_LOCK('less'), RELEASE_ALL_LOCKS()", "0 | 4")
+
+	// Another session may have taken a lock that was freed, so that statement is not run again.
+	victim.exec("DO GET_LOCK('last', 5)")
+	lose("RELEASE_LOCK('last')", deadlock)
 }

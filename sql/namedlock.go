@@ -43,6 +43,48 @@ func (n *namedLocks) find(name string) int {
 	return slices.IndexFunc(n.held, func(lock *namedLock) bool { return lock.name == name })
 }
 
+// lockCounts says how often a session has taken each of its locks.
+type lockCounts map[*namedLock]int64
+
+func (n *namedLocks) counts() lockCounts {
+	if len(n.held) == 0 {
+		return nil
+	}
+	counts := make(lockCounts, len(n.held))
+	for _, lock := range n.held {
+		counts[lock] = lock.count
+	}
+	return counts
+}
+
+// anyFreed tells whether one of the locks has since been given up, which cannot be taken back.
+func (c lockCounts) anyFreed() bool {
+	for lock := range c {
+		if lock.count == 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// restoreLocks takes back the calls of a failed attempt at a statement, which must have freed no earlier lock.
+func (s *session) restoreLocks(before lockCounts) {
+	for _, lock := range slices.Clone(s.namedLocks.held) {
+		if lock.count = before[lock]; lock.count == 0 {
+			s.freeLock(lock)
+		}
+	}
+}
+
+func (s *session) freeLock(lock *namedLock) {
+	n := &s.namedLocks
+	at := slices.Index(n.held, lock)
+	if n.held = slices.Delete(n.held, at, at+1); at == 0 {
+		s.watchNamedLocks()
+	}
+	lock.holder.Release()
+}
+
 func (n *namedLocks) confirm(ctx context.Context) error {
 	if len(n.held) == 0 {
 		return nil
@@ -103,10 +145,7 @@ func (s *session) ReleaseLock(name string) bool {
 	}
 	lock := n.held[at]
 	if lock.count--; lock.count == 0 {
-		if n.held = slices.Delete(n.held, at, at+1); at == 0 {
-			s.watchNamedLocks()
-		}
-		lock.holder.Release()
+		s.freeLock(lock)
 	}
 	return true
 }
@@ -116,7 +155,7 @@ func (s *session) ReleaseAllLocks() (count int64) {
 	s.namedLocks.held = nil
 	s.watchNamedLocks()
 	for _, lock := range held {
-		count += lock.count
+		count, lock.count = count+lock.count, 0
 		lock.holder.Release()
 	}
 	return count

@@ -178,7 +178,7 @@ const (
 // retry repeats an attempt at a statement for as long as it fails in a way that surely left no effect, and that
 // another attempt may escape.
 func (s *session) retry(ctx *gms.Context, out *result, attempt func() error) error {
-	insertID := s.GetLastQueryInfo().LastInsertId.Load()
+	insertID, locks := s.GetLastQueryInfo().LastInsertId.Load(), s.namedLocks.counts()
 	var firstFailure time.Time
 	defer s.EndAttempt(ctx, false)
 	for attempts := 1; ; attempts++ {
@@ -190,12 +190,13 @@ func (s *session) retry(ctx *gms.Context, out *result, attempt func() error) err
 		if attempts == 1 {
 			firstFailure = time.Now()
 		}
-		if kind, _ := kindOf(err); out.sent && kind == txn.SchemaChanged {
+		hadEffect := out.sent || locks.anyFreed()
+		if kind, _ := kindOf(err); hadEffect && kind == txn.SchemaChanged {
 			// A background move causes this too, and applications expect only 1213 of one.
 			s.rollback()
-			return &txn.Error{Kind: txn.Retry, Text: "a table was changed or moved while its rows were being sent"}
+			return &txn.Error{Kind: txn.Retry, Text: "a table was changed or moved in the middle of the statement"}
 		}
-		if out.sent || !s.mayRetry(err) || attempts >= minAttempts && time.Since(firstFailure) > retryPatience {
+		if hadEffect || !s.mayRetry(err) || attempts >= minAttempts && time.Since(firstFailure) > retryPatience {
 			return err
 		}
 		if kind, _ := kindOf(err); kind == txn.SchemaChanged {
@@ -207,6 +208,7 @@ func (s *session) retry(ctx *gms.Context, out *result, attempt func() error) err
 			return err
 		}
 		s.EndAttempt(ctx, true)
+		s.restoreLocks(locks)
 		s.ClearWarnings()
 	}
 }
