@@ -54,7 +54,7 @@ func (s *session) applyToAccounts(command syntax.AccountCommand, draft account.D
 }
 
 func (s *session) changeAccounts(ctx *gms.Context, st *statement, command syntax.AccountCommand, out *result) error {
-	if s.transaction != nil && s.transaction.options.ReadOnly || s.transaction == nil && s.settings.readOnly {
+	if s.readOnly() {
 		return errReadOnly
 	}
 	if err := s.commit(ctx); err != nil {

@@ -147,9 +147,6 @@ func (c *connection) describe() *message.Connection {
 	defer c.mutex.Unlock()
 	return &message.Connection{
 		Id: c.wire.ConnectionID, User: []byte(c.user), Host: c.wire.RemoteAddr().String(), Database: []byte(c.database),
-		Running: c.interrupt != nil, Statement: []byte(c.statement[:min(len(c.statement), listedStatement)]), AgeNanos: int64(time.Since(c.since)),
+		Running: c.interrupt != nil, Statement: []byte(c.statement), AgeNanos: int64(time.Since(c.since)),
 	}
 }
-
-// listedStatement is the most bytes of a statement that the process list shows.
-const listedStatement = 16 << 10

@@ -119,7 +119,7 @@ func (s *session) changer() ddl.Changer {
 }
 
 func (s *session) changeSchema(ctx *gms.Context, st *statement, arguments []adapter.Argument, out *result) error {
-	if s.transaction != nil && s.transaction.options.ReadOnly || s.transaction == nil && s.settings.readOnly {
+	if s.readOnly() {
 		return errReadOnly
 	}
 	if err := s.commit(ctx); err != nil {

@@ -49,7 +49,7 @@ func quoteNames(names []string) string {
 func (s *session) planLoad(ctx *gms.Context, st *statement, command *syntax.Load) (*loader, error) {
 	database := cmp.Or(command.Table.Database, s.GetCurrentDatabase())
 	if database == "" {
-		return nil, sqlerror.New(mysql.ERNoDb, "No database selected")
+		return nil, sqlerror.ErrNoDatabase
 	}
 	table := syntax.QuoteName(database) + "." + syntax.QuoteName(command.Table.Name)
 	everything, _, err := syntax.Parse("SELECT * FROM "+table, s.settings.parser)

@@ -35,7 +35,7 @@ func (s *session) executeMaintenance(ctx *gms.Context, st *statement, _ []adapte
 	for _, table := range command.Tables {
 		database := cmp.Or(table.Database, s.GetCurrentDatabase())
 		if database == "" {
-			return true, gms.ErrNoDatabaseSelected.New()
+			return true, sqlerror.ErrNoDatabase
 		}
 		text := "SELECT * FROM " + syntax.QuoteName(database) + "." + syntax.QuoteName(table.Name)
 		if command.Operation != "check" {
@@ -70,7 +70,7 @@ func (s *session) refuseReplication(command *syntax.Replication) error {
 		needed, has = "RELOAD", rights.Has(account.Reload)
 	}
 	if !has {
-		return sqlerror.New(mysql.ERSpecifiedAccessDenied, "Access denied; you need (at least one of) the %s privilege(s) for this operation", needed)
+		return sqlerror.Denied(needed)
 	}
 	return sqlerror.Unsupported(command.Words + ": it has no binary log")
 }

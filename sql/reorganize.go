@@ -26,7 +26,7 @@ func (s *session) executeReorganization(ctx *gms.Context, st *statement, _ []ada
 	if !handled {
 		return false, nil
 	}
-	if s.transaction != nil && s.transaction.options.ReadOnly || s.transaction == nil && s.settings.readOnly {
+	if s.readOnly() {
 		return true, errReadOnly
 	}
 	if s.Temporary(cmp.Or(command.Database, s.GetCurrentDatabase()), command.Table) != nil {
@@ -70,7 +70,7 @@ func tableToReorganize(c *catalog.Catalog, database, name string) (*catalog.Tabl
 	key := catalog.TableKey(database, name)
 	switch {
 	case database == "":
-		return nil, sqlerror.New(mysql.ERNoDb, "No database selected")
+		return nil, sqlerror.ErrNoDatabase
 	case strings.EqualFold(database, system.Name) || strings.EqualFold(database, gms.InformationSchemaDatabaseName):
 		return nil, sqlerror.New(mysql.ERDBAccessDenied, "Access denied to database '%s': it cannot be changed", database)
 	case c.Views[key] != nil:

@@ -138,12 +138,10 @@ func (h *host) Enter(ctx *gms.Context, call *syntax.Statement) (_ *routine.Progr
 	}, nil
 }
 
-var errNoDatabase = sqlerror.New(mysql.ERNoDb, "No database selected")
-
 // findProcedure calls a procedure missing only once the site's catalog is known to be the newest.
 func (s *session) findProcedure(ctx *gms.Context, database, name string) (*catalog.Routine, *catalog.Database, error) {
 	if database = cmp.Or(database, s.GetCurrentDatabase()); database == "" {
-		return nil, nil, errNoDatabase
+		return nil, nil, sqlerror.ErrNoDatabase
 	}
 	key := catalog.TableKey(database, name)
 	if s.site.Catalog().Routines[key] == nil {

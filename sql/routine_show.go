@@ -37,7 +37,7 @@ func (s *session) showProgram(ctx *gms.Context, st *statement, show *sqlparser.S
 	owner := current.Databases[strings.ToLower(database)]
 	switch {
 	case database == "":
-		return errNoDatabase
+		return sqlerror.ErrNoDatabase
 	case owner == nil:
 		return sqlerror.New(mysql.ERBadDb, "Unknown database '%s'", database)
 	case shows(show, "triggers"):

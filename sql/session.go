@@ -5,7 +5,6 @@ import (
 	"strings"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
-	"github.com/dolthub/go-mysql-server/sql/mysql_db"
 	"github.com/dolthub/vitess/go/mysql"
 
 	"github.com/plenumdb/plenum/internal/id"
@@ -51,8 +50,6 @@ func newSession(server *Server, c *connection) *session {
 	s.templates = map[string]*statement{}
 	client := gms.Client{User: rootUser, Address: "localhost", Capabilities: c.wire.Capabilities}
 	s.BaseSession = gms.NewBaseSessionWithClientServer(server.listener.Addr().String(), client, c.wire.ConnectionID)
-	// Some of information_schema shows only what the session has privileges for.
-	s.SetPrivilegeSet(mysql_db.NewPrivilegeSetWithAllPrivileges(), 1)
 	s.options = []gms.ContextOption{
 		gms.WithSession(s), gms.WithMemoryManager(server.memory), gms.WithProcessList(processList{session: s}),
 	}

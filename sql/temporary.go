@@ -22,12 +22,7 @@ func (s *session) temporaryNamed(name sqlparser.TableName) *catalog.Table {
 // executeTemporary takes the statements that define or show a temporary table.
 func (s *session) executeTemporary(ctx *gms.Context, st *statement, arguments []adapter.Argument, out *result) (handled bool, _ error) {
 	isTemporary := func(name sqlparser.TableName) bool { return s.temporaryNamed(name) != nil }
-	switch command := st.Command.(type) {
-	case *syntax.Reorganization:
-		if s.Temporary(cmp.Or(command.Database, s.GetCurrentDatabase()), command.Table) != nil {
-			return true, sqlerror.Unsupported("changing the engine or the partitions of a temporary table")
-		}
-	case *syntax.LockTables:
+	if command, locks := st.Command.(*syntax.LockTables); locks {
 		// A temporary table needs no lock, and the table that it hides must not get one in its place.
 		stored, rest := *command, *st.Statement
 		stored.Tables = slices.DeleteFunc(slices.Clone(command.Tables), func(lock syntax.TableLock) bool {

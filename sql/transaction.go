@@ -39,6 +39,14 @@ func (s *session) transactionOptions() txn.Options {
 	return options
 }
 
+// readOnly tells whether the session is barred from changing schemas and accounts.
+func (s *session) readOnly() bool {
+	if s.transaction != nil {
+		return s.transaction.options.ReadOnly
+	}
+	return s.settings.readOnly
+}
+
 func (s *session) begin(options txn.Options) {
 	s.transaction = &transaction{Tx: s.site.Begin(options), options: options, level: s.nextIsolation()}
 	s.next = characteristics{}

@@ -180,7 +180,7 @@ func (c Checker) showIn(kind string, scope catalog.Scope) error {
 		return c.global(ReplicationClient)
 	case "tables", sqlparser.TableStatusStr, "create database", "create schema", "events":
 		if scope.Database == "" {
-			return errNoDatabase
+			return sqlerror.ErrNoDatabase
 		}
 		return c.Rights.MayUse(scope.Database)
 	case "columns", "fields", "index", sqlparser.CreateTableStr, sqlparser.CreateViewStr:

@@ -13,8 +13,6 @@ import (
 	"github.com/plenumdb/plenum/sql/syntax"
 )
 
-var errNoDatabase = sqlerror.New(mysql.ERNoDb, "No database selected")
-
 func (c *Change) grant(g *syntax.Grant) error {
 	prepare := c.preparePrivileges
 	if g.Everything {
@@ -86,7 +84,7 @@ func (c *Change) scopeOf(g *syntax.Grant) (catalog.Scope, error) {
 	scope := g.Scope
 	if g.InCurrent {
 		if scope.Database = strings.ToLower(c.Database); scope.Database == "" {
-			return scope, errNoDatabase
+			return scope, sqlerror.ErrNoDatabase
 		}
 	}
 	if max(utf8.RuneCountInString(scope.Database), utf8.RuneCountInString(scope.Name)) > longestScopeName {

@@ -7,8 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/dolthub/vitess/go/sqltypes"
-
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/sql/syntax"
 )
@@ -34,12 +32,6 @@ func (d Directory) Show(reader *Rights, show *syntax.AccountShow) (heading strin
 		return fmt.Sprintf("CREATE USER for %s@%s", shown.User, shown.Host), []string{formatUser(shown, readsAll)}, nil
 	}
 	return fmt.Sprintf("Grants for %s@%s", shown.User, shown.Host), d.formatGrants(shown), nil
-}
-
-func quoteText(text string) string {
-	var quoted strings.Builder
-	sqltypes.NewVarChar(text).EncodeSQL(&quoted)
-	return quoted.String()
 }
 
 func formatScope(scope catalog.Scope) string {
@@ -104,7 +96,7 @@ func formatUser(shown *catalog.Account, withHash bool) string {
 	text += " REQUIRE" + map[string]string{"": " NONE", "ANY": " SSL", "X509": " X509"}[required.Kind]
 	for _, part := range [][2]string{{"SUBJECT", required.Subject}, {"ISSUER", required.Issuer}, {"CIPHER", required.Cipher}} {
 		if part[1] != "" {
-			text += " " + part[0] + " " + quoteText(part[1])
+			text += " " + part[0] + " " + syntax.QuoteText(part[1])
 		}
 	}
 	if shown.Locked {

@@ -12,8 +12,7 @@ import (
 
 // MayBeDirect tells whether a statement has a form that can run without the library.
 func MayBeDirect(statement *syntax.Statement) bool {
-	plainLocks := all(statement.LockingClauses, func(clause syntax.LockingClause) bool { return clause.Waiting == syntax.Wait && clause.Of == nil })
-	return statement.Tree != nil && statement.Selections == nil && plainLocks && simple(statement)
+	return statement.Tree != nil && statement.Selections == nil && plainLocking(statement) && simple(statement)
 }
 
 // compileDirect adds the way round the library to a reusable plan that package direct covers.

@@ -20,9 +20,6 @@ type zone struct{ session *time.Location }
 // locations holds the zones that sessions have named, by their names.
 var locations sync.Map
 
-// ConvertsTime tells whether the session sees other values in TIMESTAMP columns than are stored.
-func ConvertsTime(ctx *gms.Context) bool { return zoneOf(ctx).session != nil }
-
 func zoneOf(ctx *gms.Context) zone {
 	value, _ := ctx.GetSessionVariable(ctx, "time_zone")
 	name, _ := value.(string)

@@ -183,12 +183,10 @@ func (p place) String() string { return p.qualifier + "." + p.name }
 
 func (p place) taken() bool { return p.table != nil || p.view != nil }
 
-var errNoDatabase = sqlerror.New(mysql.ERNoDb, "No database selected")
-
 func (c *change) find(name sqlparser.TableName) (p place, err error) {
 	p.qualifier, p.name = cmp.Or(name.DbQualifier.String(), c.ctx.GetCurrentDatabase()), name.Name.String()
 	if p.qualifier == "" {
-		return p, errNoDatabase
+		return p, sqlerror.ErrNoDatabase
 	}
 	key := catalog.TableKey(p.qualifier, p.name)
 	p.key, p.table, p.view = key, c.next.Tables[key], c.next.Views[key]
@@ -235,4 +233,29 @@ func (c *change) excuse(excused bool, problem *mysql.SQLError) error {
 	}
 	c.ctx.Session.Warn(&gms.Warning{Level: "Note", Code: problem.Num, Message: problem.Message})
 	return nil
+}
+
+// variable returns a session variable that holds a text.
+func (c *change) variable(name string) string {
+	value, _ := c.ctx.GetSessionVariable(c.ctx, name)
+	text, _ := value.(string)
+	return text
+}
+
+// definer returns the account of a DEFINER clause, or without one the client's.
+func (c *change) definer(stated string) string {
+	return cmp.Or(stated, syntax.QuoteName(c.ctx.Client().User)+"@"+syntax.QuoteName(c.ctx.Client().Address))
+}
+
+// compile compiles a statement of this package's own making under the draft.
+func (c *change) compile(text string) (*adapter.Plan, error) {
+	tree, err := sqlparser.Parse(text)
+	if err != nil {
+		return nil, err
+	}
+	return c.Engine.Compile(c.ctx, adapter.Request{Catalog: c.next, Statement: &syntax.Statement{Text: text, Normal: text, Tree: tree}})
+}
+
+func unknownTable(p place) *mysql.SQLError {
+	return sqlerror.New(mysql.ERBadTable, "Unknown table '%s'", p)
 }

@@ -30,6 +30,8 @@ func (c *change) tableWithTrigger(database, name string) *catalog.Table {
 	return find(c.next)
 }
 
+var errTriggerElsewhere = sqlerror.New(sqlerror.TriggerInWrongSchema, "Trigger in wrong schema")
+
 func (c *change) createTrigger(tree *sqlparser.DDL) error {
 	spec, on := tree.TriggerSpec, tree.Table
 	database := cmp.Or(spec.TrigName.Qualifier.String(), c.ctx.GetCurrentDatabase())
@@ -41,7 +43,7 @@ func (c *change) createTrigger(tree *sqlparser.DDL) error {
 	case err != nil:
 		return err
 	case database == "":
-		return errNoDatabase
+		return sqlerror.ErrNoDatabase
 	case !strings.EqualFold(database, p.table.Database):
 		return errTriggerElsewhere
 	case c.tableWithTrigger(database, spec.TrigName.Name.String()) != nil:
@@ -71,7 +73,7 @@ func (c *change) dropTrigger(tree *sqlparser.DDL) error {
 	name := tree.TriggerSpec.TrigName
 	database := cmp.Or(name.Qualifier.String(), c.ctx.GetCurrentDatabase())
 	if database == "" {
-		return errNoDatabase
+		return sqlerror.ErrNoDatabase
 	}
 	owner := c.tableWithTrigger(database, name.Name.String())
 	if owner == nil {
@@ -85,7 +87,7 @@ func (c *change) changeProcedure(tree *sqlparser.DDL) error {
 	name := tree.ProcedureSpec.ProcName
 	qualifier := cmp.Or(name.Qualifier.String(), c.ctx.GetCurrentDatabase())
 	if qualifier == "" {
-		return errNoDatabase
+		return sqlerror.ErrNoDatabase
 	}
 	key := catalog.TableKey(qualifier, name.Name.String())
 	assume(c, func(seen *catalog.Catalog) *catalog.Routine { return seen.Routines[key] })

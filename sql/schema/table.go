@@ -194,6 +194,11 @@ func Collation(characterSet, collation, otherwise string) (string, error) {
 	return parsed.Name(), nil
 }
 
+// Repartition gives a clone of a table another PARTITION BY clause.
+func Repartition(table *catalog.Table, clause *catalog.Partitioning) error {
+	return (&Draft{Table: table}).partition(clause)
+}
+
 func (d *Draft) partition(clause *catalog.Partitioning) error {
 	if d.Partitioning = clause; clause == nil || clause.Method != catalog.ByKey || len(clause.Columns) > 0 {
 		return nil

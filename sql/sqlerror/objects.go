@@ -39,7 +39,6 @@ const (
 	UnknownLabel           = 1308
 	LabelRedefined         = 1309
 	LabelMismatch          = 1310
-	CannotReturnRows       = 1312
 	ReturnOutsideFunction  = 1313
 	NotInRoutine           = 1314
 	UnknownCondition       = 1319
@@ -79,7 +78,6 @@ const (
 	SignalledException     = 1644
 	ResignalWithoutHandler = 1645
 	SignalNeedsState       = 1646
-	ConditionItemTooLong   = 1648
 	BadConditionNumber     = 1758
 	NoTriggerToFollow      = 3011
 )

@@ -120,6 +120,9 @@ func New(code int, format string, arguments ...any) *mysql.SQLError {
 	return mysql.NewSQLError(code, state, format, arguments...)
 }
 
+// ErrNoDatabase is for a name without a database in a session that has chosen none.
+var ErrNoDatabase = New(mysql.ERNoDb, "No database selected")
+
 // Unsupported returns error 1235 for something that is valid in MySQL.
 func Unsupported(what string) *mysql.SQLError {
 	return New(mysql.ERNotSupportedYet, "Plenum does not support %s", what)

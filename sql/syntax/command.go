@@ -5,7 +5,7 @@ type Command interface{ isCommand() }
 
 // readCommand returns nil for a statement that is left to the parser.
 func readCommand(r reader) (Command, error) {
-	for _, read := range []func(reader) (Command, error){readAccountCommand, readLoad, readReorganization, readSessionCommand, readMaintenance} {
+	for _, read := range []func(reader) (Command, error){readAccountCommand, readLoad, readReorganization, readLockTables, readMaintenance} {
 		if command, err := read(r); command != nil || err != nil {
 			return command, err
 		}

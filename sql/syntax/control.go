@@ -90,12 +90,3 @@ func (c *Control) readSavepoint(r *reader, verb Verb) (err error) {
 	c.Savepoint, err = r.name("a savepoint's name")
 	return err
 }
-
-func (r *reader) name(wanted string) (string, error) {
-	name, ok := r.token.name()
-	if !ok {
-		return "", r.unexpected(wanted)
-	}
-	r.advance()
-	return name, nil
-}

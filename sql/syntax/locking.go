@@ -39,14 +39,11 @@ func (n *normalizer) readLocking(start int, mode token) (err error) {
 	r := reader{lexer: n.lexer, token: mode}
 	r.advance()
 	for more := r.accept("OF"); more; more = r.accept(",") {
-		name, err := r.name("a table's name")
-		if err == nil && r.accept(".") {
-			name, err = r.name("a table's name")
-		}
+		table, err := r.qualifiedName()
 		if err != nil {
 			return err
 		}
-		clause.Of = append(clause.Of, name)
+		clause.Of = append(clause.Of, table.Name)
 	}
 	if r.accept("NOWAIT") {
 		clause.Waiting = NoWait

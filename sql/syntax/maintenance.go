@@ -12,9 +12,6 @@ type Maintenance struct {
 	Tables    []QualifiedName
 }
 
-// QualifiedName names a table. Database is empty for the current one.
-type QualifiedName struct{ Database, Name string }
-
 func (*Maintenance) isCommand() {}
 
 // Replication is a statement that steers replication by the binary log.
@@ -41,12 +38,7 @@ func readMaintenance(r reader) (Command, error) {
 	}
 	m := &Maintenance{Operation: strings.ToLower(verb.text)}
 	for more := true; more; more = r.accept(",") {
-		var table QualifiedName
-		var err error
-		if table.Name, err = r.name("a table's name"); err == nil && r.accept(".") {
-			table.Database = table.Name
-			table.Name, err = r.name("a table's name")
-		}
+		table, err := r.qualifiedName()
 		if err != nil {
 			return nil, err
 		}

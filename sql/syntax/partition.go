@@ -6,8 +6,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/dolthub/vitess/go/vt/sqlparser"
-
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/sql/sqlerror"
 )
@@ -206,12 +204,10 @@ func (r *reader) partitionOptions(partition *catalog.Partition) error {
 			}
 		case r.accept("COMMENT"):
 			r.accept("=")
-			kind, text := sqlparser.NewStringTokenizer(r.token.text).Scan()
-			if kind != sqlparser.STRING {
-				return r.unexpected("a comment in quotes")
+			var err error
+			if partition.Comment, err = r.optionText(); err != nil {
+				return err
 			}
-			partition.Comment = string(text)
-			r.advance()
 		case r.token.is("("):
 			return sqlerror.Unsupported("subpartitions")
 		case slices.ContainsFunc([]string{"DATA", "INDEX", "MAX_ROWS", "MIN_ROWS", "NODEGROUP", "TABLESPACE"}, r.token.is):

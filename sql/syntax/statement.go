@@ -17,13 +17,13 @@ import (
 	"github.com/plenumdb/plenum/sql/sqlerror"
 )
 
-// Statement is one parsed statement. It has a Tree or a Control, or neither if it is only a comment.
+// Statement is one parsed statement. It has a Tree, a Control or a Command, or none if it is only a comment.
 type Statement struct {
 	// Text is as the client wrote it, and Normal as the parser saw it.
 	Text, Normal string
 	Tree         sqlparser.Statement
 	Control      *Control
-	// Command is set, in place of both, for another statement that this package reads itself.
+	// Command is any other statement that this package reads itself.
 	Command Command
 	// Partitioning is the clause of a CREATE TABLE.
 	Partitioning *catalog.Partitioning

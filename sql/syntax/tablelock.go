@@ -5,13 +5,14 @@ type LockTables struct{ Tables []TableLock }
 
 func (*LockTables) isCommand() {}
 
-// TableLock is one element of LOCK TABLES. Database and Alias may be empty.
+// TableLock is one element of LOCK TABLES. Alias may be empty.
 type TableLock struct {
-	Database, Name, Alias string
-	Write                 bool
+	QualifiedName
+	Alias string
+	Write bool
 }
 
-func readSessionCommand(r reader) (Command, error) {
+func readLockTables(r reader) (Command, error) {
 	command := &LockTables{}
 	switch {
 	case r.accept("UNLOCK", "TABLES") || r.accept("UNLOCK", "TABLE"):
@@ -33,10 +34,7 @@ func readSessionCommand(r reader) (Command, error) {
 }
 
 func readTableLock(r *reader) (table TableLock, err error) {
-	if table.Name, err = r.name("a table's name"); err == nil && r.accept(".") {
-		table.Database = table.Name
-		table.Name, err = r.name("a table's name")
-	}
+	table.QualifiedName, err = r.qualifiedName()
 	if err == nil && (r.accept("AS") || !r.token.is("READ") && !r.token.is("WRITE") && !r.token.is("LOW_PRIORITY")) {
 		table.Alias, err = r.name("READ or WRITE")
 	}

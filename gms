@@ -1,0 +1,1 @@
+/tmp/conf/gms
