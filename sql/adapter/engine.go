@@ -9,6 +9,7 @@
 package adapter
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -85,7 +86,7 @@ func (p storedParser) ParseWithOptions(
 	tree, parsed, rest, err = p.Parser.ParseWithOptions(ctx, text, delimiter, several, options)
 	if definition, ok := tree.(*sqlparser.DDL); ok && definition.ViewSpec != nil {
 		syntax.ProtectLiterals(definition.ViewSpec.ViewExpr)
-		err = replaceMatches(definition.ViewSpec.ViewExpr)
+		err = cmp.Or(syntax.CutChains(definition.ViewSpec.ViewExpr), replaceMatches(definition.ViewSpec.ViewExpr))
 	}
 	return tree, parsed, rest, err
 }

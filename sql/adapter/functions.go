@@ -25,6 +25,7 @@ var lackingFunctions = []string{
 func addedFunctions() []gms.Function {
 	functions := []gms.Function{
 		quantifier(syntax.AnyFunction), quantifier(syntax.AllFunction), timeAdder("addtime", 1), timeAdder("subtime", -1),
+		groupFunction,
 		gms.NewFunction0("session_user", function.NewUser), gms.NewFunction0("system_user", function.NewUser),
 		utcPart("utc_date", expression.ConvertToDate), utcPart("utc_time", expression.ConvertToTime),
 		scalarFunction("sec_to_time", types.Time, []gms.Type{types.Float64}, func(values []any) any { return timespan(values[0].(float64) * 1e6) }),
@@ -36,11 +37,15 @@ func addedFunctions() []gms.Function {
 		}),
 	}
 	for _, name := range lackingFunctions {
-		functions = append(functions, gms.FunctionN{Name: name, Fn: func(*gms.Context, ...gms.Expression) (gms.Expression, error) {
-			return nil, sqlerror.Unsupported(strings.ToUpper(name) + "()")
-		}})
+		functions = append(functions, unsupportedFunction(name))
 	}
 	return functions
+}
+
+func unsupportedFunction(name string) gms.Function {
+	return gms.FunctionN{Name: name, Fn: func(*gms.Context, ...gms.Expression) (gms.Expression, error) {
+		return nil, sqlerror.Unsupported(strings.ToUpper(name) + "()")
+	}}
 }
 
 // timespan cuts microseconds to the range of TIME.

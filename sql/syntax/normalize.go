@@ -198,6 +198,7 @@ func (n *normalizer) measure(current token) error {
 			n.setOperations++
 		}
 	}
+	n.statement.hasChains = n.statement.hasChains || top.tokens+top.inner > longChain
 	if len(n.levels) > maxNesting || top.tokens+top.inner > maxChain || n.setOperations > maxSetOperations {
 		return errTooDeep
 	}
