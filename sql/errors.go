@@ -190,7 +190,7 @@ var libraryCodes = []struct {
 	{1327, []kind{gms.ErrUndeclaredVariable}},
 	{1353, []kind{gms.ErrColumnCountMismatch}},
 	{1366, []kind{gms.ErrCharSetFailedToEncode, types.ErrBadCharsetString}},
-	{1411, []kind{gms.ErrUuidUnableToParse}},
+	{sqlerror.WrongValueForFunction, []kind{gms.ErrUuidUnableToParse}},
 	{1416, []kind{gms.ErrSpatialTypeConversion}},
 	{1690, []kind{expression.ErrIntDivDataOutOfRange}},
 	{3037, []kind{gms.ErrInvalidGISData}},

@@ -28,7 +28,7 @@ func (s *session) executeLoad(ctx *gms.Context, st *statement, _ []adapter.Argum
 	case !isLoad:
 		return false, nil
 	case st.prepared:
-		return true, sqlerror.New(sqlerror.NotPreparable, "This command is not supported in the prepared statement protocol yet")
+		return true, errNotPreparable
 	case !screenOf(s.connection.wire).sendsFiles:
 		return true, sqlerror.New(sqlerror.LocalFilesDisabled, "The client has not allowed LOAD DATA LOCAL; mysql does with --local-infile")
 	}

@@ -168,6 +168,8 @@ func (s *session) readArgument(ctx *gms.Context, sent *querypb.BindVariable, dec
 	return adapter.Argument{Value: text, Type: s.settings.textType}, nil
 }
 
+var errNotPreparable = sqlerror.New(sqlerror.NotPreparable, "This command is not supported in the prepared statement protocol yet")
+
 func (s *session) prepareNamed(ctx *gms.Context, prepare *sqlparser.Prepare) error {
 	text, name := prepare.Expr, strings.ToLower(prepare.Name)
 	delete(s.named, name)
@@ -190,7 +192,10 @@ func (s *session) prepareNamed(ctx *gms.Context, prepare *sqlparser.Prepare) err
 	}
 	switch st.Tree.(type) {
 	case *sqlparser.Prepare, *sqlparser.Execute, *sqlparser.Deallocate:
-		return sqlerror.New(sqlerror.NotPreparable, "This command is not supported in the prepared statement protocol yet")
+		return errNotPreparable
+	}
+	if st.Body != "" {
+		return errNotPreparable
 	}
 	if _, err := s.describe(ctx, st); err != nil {
 		return err

@@ -34,6 +34,7 @@ func TestTheClosestHostWins(t *testing.T) {
 	for from, hosts := range map[string][]string{
 		"192.0.2.7": {"192.0.2.7", "192.0.2.0/24", "192.0.0.0/255.255.0.0", "192.0.2.%", "192.%", "%"},
 		"127.0.0.1": {"127.0.0.1", "localhost", "local%", "%"},
+		"127.0.0.2": {"127.0.0.2", "127.%", "%", "localhost"},
 	} {
 		d := Directory{}
 		for _, host := range append([]string{"192.0.2.70", "198.51.100.0/24", "name.invalid", "::1"}, hosts...) {

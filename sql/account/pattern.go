@@ -47,11 +47,13 @@ const localhost = "localhost"
 
 // How closely a host describes an address. A longer network or pattern adds to its rank.
 const (
-	unmatched   = 0
-	rankPattern = 1
-	rankNetwork = 1000
-	rankLocal   = 2000
-	rankAddress = 2001
+	unmatched = 0
+	// rankLoopback is for localhost and a loopback address that MySQL does not call so.
+	rankLoopback = 1
+	rankPattern  = 2
+	rankNetwork  = 1000
+	rankLocal    = 2000
+	rankAddress  = 2001
 )
 
 // rank tells how closely an account's host describes a client's address. No name but localhost is looked up, since
@@ -60,13 +62,16 @@ func rank(host string, from netip.Addr) int {
 	if address, err := netip.ParseAddr(host); err == nil && address.Unmap() == from {
 		return rankAddress
 	}
+	local := from == netip.IPv6Loopback() || from == netip.AddrFrom4([4]byte{127, 0, 0, 1})
 	switch network, isNetwork := readNetwork(host); {
-	case host == localhost && from.IsLoopback():
+	case host == localhost && local:
 		return rankLocal
 	case isNetwork && network.Contains(from):
 		return rankNetwork + network.Bits()
-	case matches(host, from.String()) || from.IsLoopback() && matches(host, localhost):
+	case matches(host, from.String()) || local && matches(host, localhost):
 		return rankPattern + len(strings.ReplaceAll(host, "%", ""))
+	case from.IsLoopback() && matches(host, localhost):
+		return rankLoopback
 	}
 	return unmatched
 }

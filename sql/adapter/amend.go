@@ -62,6 +62,9 @@ func (p *Plan) amendBound(ctx *gms.Context) (err error) {
 		if _, joins := node.(*plan.JoinNode); joins && countJoined(node) > maxJoined {
 			err = sqlerror.New(mysql.ERTooManyTables, "Too many tables; a join can use only %d", maxJoined)
 		}
+		if project, ok := node.(*plan.Project); ok {
+			lockOnce(ctx, project)
+		}
 		eachExpression(ctx, node, func(e gms.Expression) {
 			switch e := e.(type) {
 			case *expression.InTuple:
@@ -90,6 +93,11 @@ func (p *Plan) amendBound(ctx *gms.Context) (err error) {
 				}
 				matchParameter(ctx, sides[0], e.Children()[1])
 				amendComparison(ctx, e, sides)
+				// A parameter has to warn alike whether the plan is kept or not.
+				if len(sides) == 2 && p.statement.Parameters == 0 {
+					warnOnce(ctx, sides[0], *sides[1])
+					warnOnce(ctx, sides[1], *sides[0])
+				}
 			}
 		})
 		return err == nil
@@ -141,6 +149,18 @@ func amendComparison(ctx *gms.Context, comparison gms.Expression, sides []*gms.E
 				}
 			}
 		}
+	}
+}
+
+// warnOnce converts a text that is compared with a number, and is none. The library would warn of it for each row.
+func warnOnce(ctx *gms.Context, side *gms.Expression, other gms.Expression) {
+	literal, ok := (*side).(*expression.Literal)
+	if !ok || !types.IsTextOnly(literal.Typ) || !types.IsInteger(other.Type(ctx)) && !types.IsFloat(other.Type(ctx)) {
+		return
+	}
+	if number, _, err := types.Float64.Convert(ctx, literal.Value()); gms.ErrTruncatedIncorrect.Is(err) {
+		ctx.Warn(mysql.ERTruncatedWrongValue, "%s", err.Error())
+		*side = expression.NewLiteral(number, types.Float64)
 	}
 }
 

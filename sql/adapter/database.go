@@ -52,16 +52,16 @@ func (provider) Function(_ *gms.Context, _, name string) (gms.Function, bool) {
 	if function, found := matchFunction(name); found {
 		return function, true
 	}
-	// This one would read the server's files.
-	if !strings.EqualFold(name, "load_file") {
-		if exact, found := totals[strings.ToLower(name)]; found {
-			return exact, true
-		}
-		return boundedFunction(name)
+	switch name = strings.ToLower(name); {
+	case name == "load_file":
+		// It would read the server's files.
+		return unsupportedFunction(name), true
+	case name == strToDateFunction.Name:
+		return strToDateFunction, true
+	case totals[name] != nil:
+		return totals[name], true
 	}
-	return gms.FunctionN{Name: name, Fn: func(*gms.Context, ...gms.Expression) (gms.Expression, error) {
-		return nil, sqlerror.Unsupported(strings.ToUpper(name) + "()")
-	}}, true
+	return boundedFunction(name)
 }
 
 type database struct {

@@ -155,7 +155,7 @@ func (e *editor) changeRelated(ctx *gms.Context, made change, write func() error
 	followed := cascade{run: e.run}
 	whole := func() error {
 		if err := write(); err != nil {
-			return err
+			return followed.blame(ctx, e.table, made, err)
 		}
 		return followed.follow(ctx, cascadeStep{e.table.Table.Table, []change{made}}, nil)
 	}

@@ -8,8 +8,6 @@ import (
 
 	"github.com/cockroachdb/apd/v3"
 	gms "github.com/dolthub/go-mysql-server/sql"
-	"github.com/dolthub/go-mysql-server/sql/expression"
-	"github.com/dolthub/go-mysql-server/sql/plan"
 	"github.com/dolthub/go-mysql-server/sql/types"
 	"github.com/dolthub/vitess/go/mysql"
 	"github.com/dolthub/vitess/go/sqltypes"
@@ -115,33 +113,10 @@ func (p *Plan) displayed(ctx *gms.Context, columns gms.Schema) gms.Schema {
 	if columns == nil || !slices.ContainsFunc(p.tables, func(t *table) bool { return slices.ContainsFunc(t.definition.Columns, schema.IsPadded) }) {
 		return columns
 	}
-	sources := map[string]*definition{}
-	var projections []gms.Expression
-	walk(ctx, p.node, false, func(node gms.Node, nested bool) bool {
-		if project, ok := node.(*plan.Project); ok && projections == nil {
-			projections = project.Projections
-		}
-		if r := matchRows(node); r != nil && !nested {
-			sources[strings.ToLower(r.alias)] = r.table.definition
-		}
-		return !nested
-	})
 	columns = columns.Copy()
-	for i, column := range columns {
-		source, name := column.Source, column.Name
-		if len(projections) == len(columns) {
-			projection := projections[i]
-			if alias, ok := projection.(*expression.Alias); ok {
-				projection = alias.Child
-			}
-			if field, ok := projection.(*expression.GetField); ok {
-				source, name = field.Table(), field.Name()
-			}
-		}
-		if d := sources[strings.ToLower(source)]; d != nil {
-			if at := d.ColumnNamed(name); at >= 0 && schema.IsPadded(d.Columns[at]) {
-				column.Type = Padded{column.Type, schema.NumberFormOf(d.Columns[at])}
-			}
+	for i, origin := range p.origins(ctx, columns) {
+		if origin != nil && schema.IsPadded(*origin) {
+			columns[i].Type = Padded{columns[i].Type, schema.NumberFormOf(*origin)}
 		}
 	}
 	return columns

@@ -2,11 +2,15 @@ package adapter
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/expression"
+	"github.com/dolthub/go-mysql-server/sql/plan"
+	"github.com/dolthub/go-mysql-server/sql/transform"
 	"github.com/dolthub/go-mysql-server/sql/types"
 
 	"github.com/plenumdb/plenum/sql/sqlerror"
@@ -139,4 +143,31 @@ func (c *lockCall) argument(ctx *gms.Context, row gms.Row, position int, as gms.
 		value, _, err = as.Convert(ctx, value)
 	}
 	return value, err
+}
+
+// lockOnce has a projection take the result of a call from the one below it. Beside a subquery, the library evaluates
+// a column that has a name in both.
+func lockOnce(ctx *gms.Context, project *plan.Project) {
+	locks := func(_ *gms.Context, e gms.Expression) bool {
+		_, is := e.(*lockCall)
+		return is
+	}
+	for i, projection := range project.Projections {
+		alias, ok := projection.(*expression.Alias)
+		if ok && !alias.Unreferencable() && transform.InspectExpr(ctx, alias, locks) && projects(project.Child, alias.Id()) {
+			project.Projections[i] = expression.NewGetField(int(alias.Id()), alias.Type(ctx), alias.Name(), true)
+		}
+	}
+}
+
+// projects tells whether the nearest projection from a node down computes a column.
+func projects(node gms.Node, column gms.ColumnId) bool {
+	if project, ok := node.(*plan.Project); ok {
+		return slices.ContainsFunc(project.Projections, func(e gms.Expression) bool {
+			alias, ok := e.(*expression.Alias)
+			return ok && alias.Id() == column
+		})
+	}
+	_, opaque := node.(gms.OpaqueNode)
+	return !opaque && len(node.Children()) == 1 && projects(node.Children()[0], column)
 }

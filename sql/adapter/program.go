@@ -10,6 +10,8 @@ import (
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/information_schema"
 	"github.com/dolthub/go-mysql-server/sql/types"
+	"github.com/dolthub/vitess/go/sqltypes"
+	querypb "github.com/dolthub/vitess/go/vt/proto/query"
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/planner"
@@ -116,6 +118,12 @@ func describeRoutines(ctx *gms.Context, current *catalog.Catalog) (rows []descri
 	return rows, nil
 }
 
+// numberDigits is the precision that MySQL gives for each type of number that declares none.
+var numberDigits = map[querypb.Type]uint32{
+	sqltypes.Int8: 3, sqltypes.Uint8: 3, sqltypes.Int16: 5, sqltypes.Uint16: 5, sqltypes.Int24: 7, sqltypes.Uint24: 7,
+	sqltypes.Int32: 10, sqltypes.Uint32: 10, sqltypes.Int64: 19, sqltypes.Uint64: 20, sqltypes.Float32: 12, sqltypes.Float64: 22,
+}
+
 func describeParameters(ctx *gms.Context, current *catalog.Catalog) (rows []description, _ error) {
 	for _, routine := range visibleRoutines(ctx, current) {
 		parameters, err := schema.Parameters(routine, current.Databases[strings.ToLower(routine.Database)])
@@ -132,6 +140,8 @@ func describeParameters(ctx *gms.Context, current *catalog.Catalog) (rows []desc
 			switch valueType, _ := planner.ColumnType(parameter.Column); t := valueType.(type) {
 			case gms.DecimalType:
 				row["numeric_precision"], row["numeric_scale"] = uint32(t.Precision()), int64(t.Scale())
+			case gms.NumberType:
+				row["numeric_precision"], row["numeric_scale"] = numberDigits[t.Type()], int64(0)
 			case gms.StringType:
 				row["character_maximum_length"], row["character_octet_length"] = t.MaxCharacterLength(), t.MaxByteLength()
 				row["character_set_name"], row["collation_name"] = t.CharacterSet().Name(), t.Collation().Name()

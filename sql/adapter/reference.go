@@ -1,6 +1,7 @@
 package adapter
 
 import (
+	"errors"
 	"slices"
 	"strings"
 
@@ -113,6 +114,32 @@ func (c *cascade) follow(ctx *gms.Context, step cascadeStep, cause *planner.Refe
 		}
 	}
 	return nil
+}
+
+// blame returns the error for a change that could not be written. InnoDB gives up a row's old primary key before it
+// takes the new one, so children that hold on to the old come before a duplicate.
+func (c *cascade) blame(ctx *gms.Context, d *definition, made change, cause error) error {
+	if _, duplicate := errors.AsType[*planner.DuplicateError](cause); !duplicate || made.before == nil {
+		return cause
+	}
+	related, err := c.run.plan.relationsOf(d.Table.Table)
+	if err != nil {
+		return err
+	}
+	for _, reference := range related.children {
+		restricts := !reference.OnUpdate.ChangesRows() || reference.Child.ID == d.ID
+		if !restricts || !slices.Equal(reference.Parent.Positions, d.Keys[0].Columns) || !made.alters(ctx, reference.Parent) {
+			continue
+		}
+		found, err := reference.Child.Find(ctx, c.run.Tx, txn.Shared, []gms.Row{reference.Parent.Values(made.before)})
+		if err != nil {
+			return err
+		}
+		if slices.ContainsFunc(found, func(rows []gms.Row) bool { return rows != nil }) {
+			return schema.HasChildren(reference)
+		}
+	}
+	return cause
 }
 
 func (c *cascade) requireParents(ctx *gms.Context, reference *planner.Reference, changes []change) error {

@@ -16,8 +16,9 @@ var (
 
 const (
 	requiredPercent = 98
-	// coreFloor is how many of the core suites' cases pass. That is short of requiredPercent, and must not fall.
-	coreFloor = 8598
+	// coreFloor is how many of the core suites' cases pass. That is short of requiredPercent, which no server reaches
+	// that answers as MySQL does, and must not fall.
+	coreFloor = 8600
 	// The sample is one in so many scripts, and one in so many steps of a long script that changes nothing.
 	sampleScripts, sampleSteps = 25, 10
 )

@@ -7,5 +7,6 @@
 //	go test ./sql/conformance -run TestSuites -only 'triggers/.*before insert'
 //
 // testdata/skips.txt lists the cases that do not pass. With -update, a whole run removes those that now do, and adds
-// the others under a heading that fails the test until each has been given a reason.
+// the others under a heading that fails the test until each has been given a reason. With -mysql PORT,
+// TestSkipsAgainstMySQL checks those reasons on a real server, which it empties.
 package conformance

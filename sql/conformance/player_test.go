@@ -96,7 +96,12 @@ type client struct {
 }
 
 func (p *player) connect(user, host, password string) (client, error) {
-	if address := net.ParseIP(host); address != nil && p.listener != nil {
+	address := net.ParseIP(host)
+	if address == nil && host != "" && host != "localhost" {
+		// The case means some host that no account names.
+		address = net.IPv4(127, 0, 0, 2)
+	}
+	if address != nil && p.listener != nil {
 		p.listener.next.Store(&net.TCPAddr{IP: address})
 	}
 	conn, err := mysql.Connect(p.t.Context(), &mysql.ConnParams{Host: "127.0.0.1", Port: p.port, Uname: user, Pass: password})

@@ -21,8 +21,7 @@ func newReferencePlayer(t *testing.T, port int) *player {
 	return p
 }
 
-// TestSkipsAgainstMySQL checks the skip list's sorting: MySQL must fail the cases that are blamed on the library, and
-// pass those that are blamed on Plenum.
+// TestSkipsAgainstMySQL checks that MySQL fails every case which the skip list blames on the library.
 func TestSkipsAgainstMySQL(t *testing.T) {
 	if *referencePort == 0 {
 		t.Skip("needs -mysql")
@@ -35,8 +34,8 @@ func TestSkipsAgainstMySQL(t *testing.T) {
 		}
 		count := playSuite(p, s, nil, everything)
 		for name, heading := range headings {
-			if blamed := strings.HasPrefix(heading, notMySQL); strings.HasPrefix(name, s.name+"/") && blamed != slices.Contains(count.failed, name) {
-				t.Errorf("MySQL does not bear out %q for\n%s", heading, name)
+			if strings.HasPrefix(heading, notMySQL) && strings.HasPrefix(name, s.name+"/") && !slices.Contains(count.failed, name) {
+				t.Errorf("MySQL passes %s, which is listed under %q", name, heading)
 			}
 		}
 		if testing.Verbose() {

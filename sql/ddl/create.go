@@ -35,7 +35,7 @@ func (c *change) createTable(tree *sqlparser.DDL) error {
 		if err != nil {
 			return err
 		}
-		request.Selected = query.Columns
+		request.Selected, request.Origins = query.Columns, query.Origins(c.ctx)
 	}
 	draft, err := c.define(request, tree.OptLike)
 	if err != nil {

@@ -208,10 +208,10 @@ func (d *Draft) unknownColumn(name string) error {
 }
 
 // addSelected puts the columns of a SELECT after those that are only declared, as MySQL does.
-func (d *Draft) addSelected(selected gms.Schema) error {
+func (d *Draft) addSelected(selected gms.Schema, origins []*catalog.Column) error {
 	declared := d.Columns
 	d.Columns = slices.DeleteFunc(slices.Clone(declared), func(c catalog.Column) bool { return selected.IndexOfColName(c.Name) >= 0 })
-	for _, source := range selected {
+	for i, source := range selected {
 		var column catalog.Column
 		if at := slices.IndexFunc(declared, func(c catalog.Column) bool { return strings.EqualFold(c.Name, source.Name) }); at >= 0 {
 			column = declared[at]
@@ -219,7 +219,10 @@ func (d *Draft) addSelected(selected gms.Schema) error {
 			d.LastColumnID++
 			column = catalog.Column{ID: d.LastColumnID, Name: source.Name, Nullable: source.Nullable || source.Source == ""}
 			column.Type, column.Collation = typeText(storable(source.Type))
-			if err := inheritDefault(&column, source.Default); err != nil {
+			if origin := origins[i]; origin != nil && columnsIn(origin.Default) == nil {
+				// A default that needs other columns is left behind.
+				column.Default = origin.Default
+			} else if err := inheritDefault(&column, source.Default); err != nil {
 				return err
 			}
 			if source.Source == "" && column.Collation == gms.Collation_Default.Name() {

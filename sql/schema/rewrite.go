@@ -36,7 +36,7 @@ func CountsRows(before, after *planner.Table) bool {
 		}
 		old := before.Columns[at]
 		sameValues := old.Type == column.Type || extends(before.Codecs[at].Type, after.Codecs[position].Type)
-		if !sameValues || old.Collation != column.Collation || old.SRID != column.SRID || !old.AutoIncrement && column.AutoIncrement {
+		if !sameValues || old.Collation != column.Collation || column.SRID != "" && old.SRID != column.SRID || !old.AutoIncrement && column.AutoIncrement {
 			return true
 		}
 	}

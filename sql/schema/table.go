@@ -80,6 +80,8 @@ type Request struct {
 	Partitioning *catalog.Partitioning
 	// Selected are the columns of the statement's SELECT, if it has one.
 	Selected gms.Schema
+	// Origins has, for each of those, the table's column that it is as it stands, or nil.
+	Origins []*catalog.Column
 }
 
 // Create returns the definition of a new table.
@@ -97,7 +99,7 @@ func Create(request Request) (*Draft, error) {
 			return nil, err
 		}
 	}
-	if err := d.addSelected(request.Selected); err != nil {
+	if err := d.addSelected(request.Selected, request.Origins); err != nil {
 		return nil, err
 	}
 	for _, definition := range spec.Columns {

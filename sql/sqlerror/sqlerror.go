@@ -18,6 +18,7 @@ const (
 	TooManyParameters      = 1390
 	WrongObject            = 1347
 	NoDefaultValue         = 1364
+	WrongValueForFunction  = 1411
 	DefinitionChanged      = 1412
 	StackOverrun           = 1436
 	PartitionNeedsValues   = 1479
