@@ -181,7 +181,7 @@ func (s *Site) admit(ctx context.Context, fragment id.Fragment) error {
 	if s.Membership().Err() != nil {
 		return message.Fail(message.Cause_UNREACHABLE, "%v", context.Cause(s.Membership()))
 	}
-	if s.confirmed.Err() != nil || !s.replaceableIn(fragment) {
+	if isClosed(s.confirmed.Done()) || !s.replaceableIn(fragment) {
 		return nil
 	}
 	select {
