@@ -94,6 +94,18 @@ func TestCompareShowsRaftGoingOn(t *testing.T) {
 	b.photograph("report")
 }
 
+func TestCompareKeepsItsDelayThroughRepairs(t *testing.T) {
+	t.Parallel()
+	skipUnlessLong(t, "it waits through two outages")
+	runs, _ := compared(t, "--engine majority --faults copy,split --clients 1 --reads 0 --delay 25ms --duration 1s --outage 1s")
+	// A transfer takes three round trips at the least, so that no more than two end in a quarter of a second.
+	for _, sample := range runs[0].Timeline {
+		if sample.Writes > 8 {
+			t.Errorf("%v transfers a second at %v s, with the faults %+v", sample.Writes, sample.Seconds, runs[0].Faults)
+		}
+	}
+}
+
 func TestCompareRefusesBadChoices(t *testing.T) {
 	t.Parallel()
 	for flags, mention := range map[string]string{

@@ -69,16 +69,18 @@ func (r *run) suffer(ctx context.Context, f fault) (result FaultResult, _ error)
 	result.Name, result.Site, result.Began, result.Repaired = f.name, victim.ID, from.Seconds(), to.Seconds()
 	result.Throughput = summarize(r.load.between(from, to), to-from).Throughput
 
-	err := r.repair(ctx)
+	err := r.repair(ctx, f)
 	watchers.Wait()
 	return result, cmp.Or(err, errors.Join(failures...), r.load.failure(), sleep(ctx, warmUp))
 }
 
-func (r *run) repair(ctx context.Context) error {
+func (r *run) repair(ctx context.Context, f fault) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	if _, err := r.pools[1].ExecContext(ctx, "CALL plenum.heal()"); err != nil {
-		return err
+	if !f.kills {
+		if err := r.resetLinks(ctx); err != nil {
+			return err
+		}
 	}
 	if err := r.cluster.Start(ctx); err != nil {
 		return err

@@ -1,6 +1,7 @@
 package compare
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"fmt"
@@ -16,6 +17,8 @@ const (
 	// patience bounds every wait for something that has to happen.
 	patience   = time.Minute
 	pollPeriod = 25 * time.Millisecond
+	// handoverPatience is how long the leaders are given to return to their sites over delayed links.
+	handoverPatience = 3 * time.Second
 	// warmUp passes before the measuring, and between a repair and what comes next.
 	warmUp = 500 * time.Millisecond
 )
@@ -138,16 +141,41 @@ func (r *run) schema() []string {
 	return statements
 }
 
-// settle waits until all sites see each other and every leader is where it belongs, and slows the links down.
+// settle waits until all sites see each other, slows the links down, and waits until every leader is where it belongs.
 func (r *run) settle(ctx context.Context) error {
 	for site := 1; site <= r.Sites; site++ {
 		if err := r.awaitNone(ctx, site, "sites are down", "SELECT COUNT(*) FROM plenum.sites WHERE state <> 'up'"); err != nil {
 			return err
 		}
 	}
-	err := r.awaitNone(ctx, 1, "fragments lack their first site as leader", `SELECT COUNT(*) FROM plenum.fragments
+	if err := r.resetLinks(ctx); err != nil { // A site that has just started knows of no delay.
+		return err
+	}
+	brief, cancel := context.WithTimeout(ctx, handoverPatience)
+	defer cancel()
+	if r.awaitLeaders(brief) == nil {
+		return nil
+	}
+	// A leader hands over when no transaction holds locks, and over very slow links some always does.
+	if _, err := r.pools[1].ExecContext(ctx, "CALL plenum.heal()"); err != nil {
+		return err
+	}
+	return cmp.Or(r.awaitLeaders(ctx), r.resetLinks(ctx))
+}
+
+func (r *run) awaitLeaders(ctx context.Context) error {
+	return r.awaitNone(ctx, 1, "fragments lack their first site as leader", `SELECT COUNT(*) FROM plenum.fragments
 		WHERE engine = 'RAFT' AND (leader IS NULL OR CONCAT(leader, '') <> SUBSTRING_INDEX(sites, ',', 1))`)
-	for a := 1; a < r.Sites && r.Delay > 0; a++ {
+}
+
+// resetLinks ends all cuts, and gives every link the delay of the run. A delay replaces a cut, so that no link is
+// faster in between.
+func (r *run) resetLinks(ctx context.Context) (err error) {
+	if r.Delay == 0 {
+		_, err = r.pools[1].ExecContext(ctx, "CALL plenum.heal()")
+		return err
+	}
+	for a := 1; a < r.Sites; a++ {
 		for b := a + 1; b <= r.Sites && err == nil; b++ {
 			_, err = r.pools[1].ExecContext(ctx, fmt.Sprintf("CALL plenum.delay(%d, %d, '%f')", a, b, milliseconds(r.Delay)))
 		}
