@@ -102,6 +102,9 @@ func (n *normalizer) replace(start, end int, with string) {
 	n.copied = end
 }
 
+// beforeColumns are the words that the first column of a query may follow.
+var beforeColumns = []string{"SELECT", "ALL", "DISTINCT", "STRAIGHT_JOIN", "SQL_CALC_FOUND_ROWS", "SQL_CACHE", "SQL_NO_CACHE"}
+
 func (n *normalizer) inspect(previous, current token) error {
 	touching := previous.end() == current.start
 	if n.sinceNames++; previous.is("SET") && current.is("NAMES") {
@@ -118,6 +121,9 @@ func (n *normalizer) inspect(previous, current token) error {
 		n.replace(current.start, current.start, " ")
 	case touching && current.kind == quotedText && current.text[0] == '\'' && previous.is("N"):
 		n.replace(previous.start, previous.end(), " ")
+	case touching && current.kind != word && current.kind != symbol && slices.ContainsFunc(beforeColumns, previous.is):
+		// The parser would cut the opening quote from the column's title, and panic if just the closing one is left.
+		n.replace(current.start, current.start, " ")
 	case current.is("(") && previous.is("PARTITION"):
 		n.statement.partitionLists++
 	case touching && previous.is(":") && current.is("="):

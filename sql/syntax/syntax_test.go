@@ -162,6 +162,7 @@ func FuzzParse(f *testing.F) {
 	for head, body := range routines {
 		f.Add(head+body, false)
 	}
+	f.Add("SELECT''", true)
 	f.Add("ALTER TABLE d.t ADD b INT, ALGORITHM=COPY", false)
 	f.Add("DELETE FROM t PARTITION (p0) WHERE a - 200 > 1.5 LIMIT 1", false)
 	f.Fuzz(func(t *testing.T, text string, ansiQuotes bool) {
