@@ -2,6 +2,7 @@ package storage
 
 import (
 	"bytes"
+	"maps"
 	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -46,6 +47,15 @@ func (p *pending) note(c change) {
 		p.changes[place] = c
 	} else if !p.purged {
 		p.places[string(c.key)], p.changes = len(p.changes), append(p.changes, c)
+	}
+}
+
+// expect makes room for some changes, if that spares the account from growing many times.
+func (p *pending) expect(count int) {
+	if count > manyKeys && count > len(p.places) && !p.purged {
+		places := make(map[string]int, len(p.places)+count)
+		maps.Copy(places, p.places)
+		p.places, p.changes = places, slices.Grow(p.changes, count)
 	}
 }
 

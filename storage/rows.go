@@ -91,6 +91,7 @@ func (b *Batch) Put(row *message.Row, at clock.Timestamp) (newest bool) {
 
 // PutAll is Put for rows that are sorted by key. It calls newest for each that is now the newest version.
 func (b *Batch) PutAll(rows []*message.Row, at clock.Timestamp, newest func(*message.Row)) {
+	b.pending.expect(len(rows) + 1)
 	finder := b.newFinder(len(rows))
 	defer finder.close()
 	for _, row := range rows {
