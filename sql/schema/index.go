@@ -100,7 +100,7 @@ func (d *Draft) addIndex(request indexRequest) error {
 			return err
 		}
 		if slices.ContainsFunc(index.Parts, func(p catalog.IndexPart) bool { return p.Column == part.Column }) {
-			return sqlerror.New(mysql.ERDupFieldName, "Duplicate column name '%s'", field.Column)
+			return duplicateColumn(field.Column.String())
 		}
 		index.Parts = append(index.Parts, part)
 	}
