@@ -86,6 +86,8 @@ func (p *Plan) amendBound(ctx *gms.Context) (err error) {
 				}
 			case *expression.Not:
 				keepNotIn(ctx, e)
+			case *plan.InSubquery:
+				widenDecimal(ctx, &e.LeftChild)
 			}
 			if sides := operands(e); sides != nil {
 				for _, operand := range sides {
@@ -232,6 +234,9 @@ func amendExpressions(ctx *gms.Context, root gms.Node) {
 				collateCount(ctx, e)
 			case *expression.Arithmetic:
 				checkArithmetic(ctx, e)
+			}
+			for _, operand := range operands(e) {
+				widenComputed(ctx, operand)
 			}
 		})
 		return true

@@ -1,6 +1,7 @@
 package adapter
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
@@ -50,7 +51,12 @@ func appendFingerprint(ctx *gms.Context, out []byte, valueType gms.Type, value a
 		return column.AppendKey(out, text)
 	}
 	shown, err := valueType.SQL(ctx, nil, value)
-	return append(binary.AppendUvarint(out, uint64(shown.Len())), shown.Raw()...), err
+	written := shown.Raw()
+	if types.IsDecimal(valueType) && bytes.ContainsRune(written, '.') {
+		// 1, 1.0 and 1.00 are one number.
+		written = bytes.TrimSuffix(bytes.TrimRight(written, "0"), []byte("."))
+	}
+	return append(binary.AppendUvarint(out, uint64(len(written))), written...), err
 }
 
 // siftedRows returns the rows whose fingerprint passes.

@@ -189,6 +189,27 @@ func widenDecimal(ctx *gms.Context, operand *gms.Expression) {
 	}
 }
 
+// widenComputed does the same for an operand that is worked out. It comes after the analyzer, which also puts such
+// operands in the place of columns.
+func widenComputed(ctx *gms.Context, operand *gms.Expression) {
+	switch (*operand).(type) {
+	case *expression.GetField, *expression.Literal, *parameter, unfolded, widened:
+	default:
+		if (*operand).Resolved() && types.IsDecimal((*operand).Type(ctx)) {
+			*operand = widened{*operand}
+		}
+	}
+}
+
+type widened struct{ gms.Expression }
+
+func (widened) Type(*gms.Context) gms.Type   { return types.InternalDecimalType }
+func (w widened) Children() []gms.Expression { return []gms.Expression{w.Expression} }
+
+func (widened) WithChildren(_ *gms.Context, children ...gms.Expression) (gms.Expression, error) {
+	return widened{children[0]}, nil
+}
+
 // matchParameter gives an integer column the type of the parameter that it is compared with, which spares the
 // library two conversions for each row.
 func matchParameter(ctx *gms.Context, operand *gms.Expression, other gms.Expression) {

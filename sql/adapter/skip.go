@@ -22,6 +22,7 @@ type skipper struct {
 	run        *run
 	read       *read
 	candidates *planner.Candidates
+	zone       zone
 
 	// projects lie between the table and the sort, from the lowest. order is nil if there is no sort.
 	projects []*plan.Project
@@ -38,7 +39,7 @@ func (r *run) newSkipper(ctx *gms.Context, opened *read, clause syntax.LockingCl
 	candidates := opened.chosen.Candidates(r.Tx, lockingAccess(clause.Locking))
 	// The library does not close every iterator of a statement that fails.
 	context.AfterFunc(ctx, candidates.Close)
-	return &skipper{run: r, read: opened, candidates: candidates}
+	return &skipper{run: r, read: opened, candidates: candidates, zone: zoneFor(ctx, opened.table.definition)}
 }
 
 // skipInOrder returns the rows of a node that sorts one table's under SKIP LOCKED, or nil for any other node.
@@ -149,7 +150,8 @@ func (s *skipper) nextCandidate(ctx *gms.Context) (candidate, error) {
 }
 
 func (s *skipper) shape(ctx *gms.Context, whole gms.Row) (_ candidate, wanted bool, err error) {
-	row := slices.Concat(s.read.outer, (&tableRows{table: s.read.table}).project(whole))
+	shown := s.zone.convert(s.read.table.definition, whole, s.zone.shown)
+	row := slices.Concat(s.read.outer, (&tableRows{table: s.read.table}).project(shown))
 	for _, filter := range s.read.filters {
 		if passes, err := gms.EvaluateCondition(ctx, filter, row); err != nil || !gms.IsTrue(passes) {
 			return candidate{}, false, err

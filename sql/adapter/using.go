@@ -1,8 +1,8 @@
 package adapter
 
 import (
+	"regexp"
 	"slices"
-	"strings"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/vt/sqlparser"
@@ -17,6 +17,8 @@ import (
 type edit func()
 
 func swap[T any](place *T, other T) edit { return func() { *place, other = other, *place } }
+
+var keywordWith = regexp.MustCompile(`(?i)\bwith\b`)
 
 // spellOutJoins changes a statement until restore is called. A prepared one must not keep today's columns.
 func (p *Plan) spellOutJoins(ctx *gms.Context, statement *syntax.Statement) (restore func()) {
@@ -33,7 +35,7 @@ func (p *Plan) spellOutJoins(ctx *gms.Context, statement *syntax.Statement) (res
 			return true, nil
 		}, root)
 	}
-	if edits != nil && strings.Contains(strings.ToLower(statement.Normal), "with") {
+	if edits != nil && keywordWith.MatchString(statement.Normal) {
 		// A table's name may be that of a common table expression.
 		edits = nil
 	}

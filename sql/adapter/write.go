@@ -61,6 +61,7 @@ func (p *Plan) amendInsert(ctx *gms.Context, insert *plan.InsertInto) {
 			}
 		}
 	}
+	roundFirst(ctx, insert)
 	if destination, ok := insert.Destination.(*plan.InsertDestination); ok && insert.OnDupExprs.HasUpdates() {
 		destination.Sch = exactSchema(destination.Sch)
 		checkAssignments(ctx, insert.OnDupExprs, insert.Ignore)
@@ -73,6 +74,38 @@ func (p *Plan) amendInsert(ctx *gms.Context, insert *plan.InsertInto) {
 			insert.Source = beforeInserts(insert.Source, d)
 		}
 	}
+}
+
+// roundFirst has checks and generated columns see numbers and times as they will be stored. The library's INSERT
+// rounds them only afterwards.
+func roundFirst(ctx *gms.Context, insert *plan.InsertInto) {
+	project, ok := insert.Source.(*plan.Project)
+	columns := insert.Destination.Schema(ctx)
+	if !ok || len(insert.Checks()) == 0 && !slices.ContainsFunc(columns, func(c *gms.Column) bool { return c.Generated != nil }) {
+		return
+	}
+	for i, column := range columns {
+		if _, given := project.Projections[i].(*expression.GetField); given && (types.IsNumber(column.Type) || types.IsTime(column.Type)) {
+			project.Projections[i] = rounded{project.Projections[i], column.Type}
+		}
+	}
+}
+
+// rounded leaves a value that does not fit to the library, which knows what IGNORE makes of it.
+type rounded struct {
+	gms.Expression
+	to gms.Type
+}
+
+func (r rounded) Eval(ctx *gms.Context, row gms.Row) (any, error) {
+	value, err := r.Expression.Eval(ctx, row)
+	if err != nil {
+		return nil, err
+	}
+	if stored, refusal := Store(ctx, "", r.to, value); refusal == nil {
+		return stored, nil
+	}
+	return value, nil
 }
 
 func (p *Plan) amendUpdate(ctx *gms.Context, update *plan.Update) {
