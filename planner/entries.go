@@ -55,6 +55,11 @@ func (t *Table) entries(row sql.Row) ([]entry, error) {
 		if i == 0 && !index.global() {
 			continue
 		}
+		if index.unbounded {
+			if err := t.checkKeyLength(index, row); err != nil {
+				return nil, err
+			}
+		}
 		values, hasNull, err := t.indexValues(index, row)
 		if err != nil {
 			return nil, err

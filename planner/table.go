@@ -59,7 +59,15 @@ type Index struct {
 	Columns []int
 	// prefixes has, for each of Columns, the indexed length or 0.
 	prefixes []int
+	// unbounded holds if the index has all of a TEXT or BLOB column, so that only a row tells how long its key is.
+	unbounded bool
 }
+
+// MaxKeyBytes is MySQL's limit for the values in a key of an index.
+const MaxKeyBytes = 3072
+
+// ScalarKeyBytes is what a value that is no string counts towards MaxKeyBytes.
+const ScalarKeyBytes = 8
 
 // Compile checks a definition's types and partitions, and prepares it for use.
 func Compile(definition *catalog.Table) (*Table, error) {
@@ -81,8 +89,9 @@ func Compile(definition *catalog.Table) (*Table, error) {
 		}
 		key := &Index{Index: index}
 		for _, part := range index.Parts {
-			key.Columns = append(key.Columns, definition.ColumnWithID(part.Column))
-			key.prefixes = append(key.prefixes, part.Prefix)
+			position := definition.ColumnWithID(part.Column)
+			key.Columns, key.prefixes = append(key.Columns, position), append(key.prefixes, part.Prefix)
+			key.unbounded = key.unbounded || part.Prefix == 0 && types.IsTextBlob(t.Codecs[position].Type)
 		}
 		t.Keys = append(t.Keys, key)
 	}
@@ -179,6 +188,27 @@ func (t *Table) indexValues(index *Index, row sql.Row) (values []byte, hasNull b
 		}
 	}
 	return values, hasNull, nil
+}
+
+// checkKeyLength refuses a row whose values are too long for an index.
+func (t *Table) checkKeyLength(index *Index, row sql.Row) error {
+	length := 0
+	for i, column := range index.Columns {
+		switch value := truncate(row[column], index.prefixes[i]).(type) {
+		case nil:
+		case string:
+			length += len(value)
+		case []byte:
+			length += len(value)
+		default:
+			length += ScalarKeyBytes
+		}
+	}
+	if length > MaxKeyBytes {
+		return mysql.NewSQLError(mysql.ERTooLongKey, mysql.SSClientError,
+			"Specified key '%s.%s' was too long for a row, with %d bytes; max key length is %d bytes", t.Name, index.Name, length, MaxKeyBytes)
+	}
+	return nil
 }
 
 // truncate cuts a value to an index's prefix length, if there is one.

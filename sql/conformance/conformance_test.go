@@ -16,9 +16,6 @@ var (
 
 const (
 	requiredPercent = 98
-	// coreFloor is how many of the core suites' cases pass. That is short of requiredPercent, which no server reaches
-	// that answers as MySQL does, and must not fall.
-	coreFloor = 8600
 	// The sample is one in so many scripts, and one in so many steps of a long script that changes nothing.
 	sampleScripts, sampleSteps = 25, 10
 )
@@ -134,10 +131,7 @@ func TestSuites(t *testing.T) {
 			}
 			if failed = append(failed, total.failed...); whole {
 				t.Logf("in all: %v", &total)
-				switch {
-				case group(number) == core && total.passed < coreFloor:
-					t.Errorf("fewer than %d pass", coreFloor)
-				case group(number) == split && !total.enough():
+				if (group(number) == core || group(number) == split) && !total.enough() {
 					t.Errorf("fewer than %d%% pass", requiredPercent)
 				}
 			}

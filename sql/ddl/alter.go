@@ -29,6 +29,9 @@ func (c *change) alterTable(name sqlparser.TableName, clauses []*sqlparser.DDL) 
 	if err != nil {
 		return err
 	}
+	if err := c.checkCompatibility(p.table, draft); err != nil {
+		return err
+	}
 	c.warnOfDuplicates(draft)
 	if c.noteAddedKeys(draft); !reflect.DeepEqual(draft.Table, p.table) {
 		if err := c.rebuild(p.key, before, draft); err != nil {

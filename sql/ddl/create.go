@@ -55,9 +55,22 @@ func (c *change) createTable(tree *sqlparser.DDL) error {
 	return c.fillFrom(draft.Table, tree, request.Selected)
 }
 
+// checkCompatibility refuses what only MariaDB allows, if the session has asked for that.
+func (c *change) checkCompatibility(before *catalog.Table, draft *schema.Draft) error {
+	value, err := c.ctx.GetSessionVariable(c.ctx, "strict_mysql_compatibility")
+	if err != nil || value != int8(1) {
+		return err
+	}
+	return draft.RequireKeyLengths(before)
+}
+
 func (c *change) define(request schema.Request, like *sqlparser.OptLike) (*schema.Draft, error) {
 	if like == nil {
-		return schema.Create(request)
+		draft, err := schema.Create(request)
+		if err != nil {
+			return nil, err
+		}
+		return draft, c.checkCompatibility(nil, draft)
 	}
 	model, err := c.findModel(like.LikeTables[0])
 	if err != nil {

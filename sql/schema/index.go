@@ -20,7 +20,6 @@ import (
 const (
 	maxIndexes    = 64
 	maxIndexParts = 16
-	maxKeyBytes   = 3072
 )
 
 // The parser's values for the key that is declared with a column, which it does not export.
@@ -34,7 +33,7 @@ const (
 	fullTextKey
 )
 
-var errSpecialIndexes = sqlerror.Unsupported("VECTOR indexes")
+var errVectorIndexes = sqlerror.Unsupported("VECTOR indexes")
 
 // An indexRequest is an index as any of the statements declares it.
 type indexRequest struct {
@@ -74,7 +73,7 @@ func (d *Draft) addDeclaredIndex(index *sqlparser.IndexDefinition) error {
 	request := indexRequest{name: info.Name.String(), primary: info.Primary, unique: info.Unique, fields: index.Fields, options: index.Options}
 	switch {
 	case info.Vector:
-		return errSpecialIndexes
+		return errVectorIndexes
 	case info.Spatial:
 		return d.addSearched(catalog.Spatial, request)
 	case info.Fulltext:
@@ -196,7 +195,10 @@ func (d *Draft) validateIndex(index catalog.Index) error {
 		case columnType.Type() == sqltypes.Geometry:
 			return sqlerror.New(mysql.ERWrongKeyColumn, "Column '%s' of type %s can have only a SPATIAL index", column.Name, column.Type)
 		case prefix == 0 && types.IsTextBlob(columnType):
-			return sqlerror.New(sqlerror.BlobKeyWithoutLength, "BLOB/TEXT column '%s' used in key specification without a key length", column.Name)
+			// As in MariaDB, a unique key may have the whole value. Its length is checked for each row.
+			if !index.Unique || index.Name == catalog.PrimaryName {
+				return keyWithoutLength(column)
+			}
 		case prefix > 0 && (!isString || prefix > text.MaxCharacterLength()):
 			return sqlerror.New(mysql.ERWrongSubKey, "Incorrect prefix key: column '%s' is not a string, or is shorter than the prefix", column.Name)
 		case prefix > 0:
@@ -204,11 +206,49 @@ func (d *Draft) validateIndex(index catalog.Index) error {
 		case isString:
 			bytes += text.MaxByteLength()
 		default:
-			bytes += 8
+			bytes += planner.ScalarKeyBytes
 		}
 	}
-	if bytes > maxKeyBytes {
-		return sqlerror.New(mysql.ERTooLongKey, "Specified key '%s' was too long; max key length is %d bytes", index.Name, maxKeyBytes)
+	if bytes > planner.MaxKeyBytes {
+		return sqlerror.New(mysql.ERTooLongKey, "Specified key '%s' was too long; max key length is %d bytes", index.Name, planner.MaxKeyBytes)
+	}
+	return nil
+}
+
+func keyWithoutLength(column catalog.Column) error {
+	return sqlerror.New(sqlerror.BlobKeyWithoutLength, "BLOB/TEXT column '%s' used in key specification without a key length", column.Name)
+}
+
+func isTextOrBlob(column catalog.Column) bool {
+	columnType, err := planner.ColumnType(column)
+	return err == nil && types.IsTextBlob(columnType)
+}
+
+// wholeTexts returns the TEXT and BLOB columns that a table's keys have without a length.
+func wholeTexts(table *catalog.Table) (columns []catalog.Column) {
+	for _, index := range table.Indexes {
+		for _, part := range index.Parts {
+			if column := table.Columns[table.ColumnWithID(part.Column)]; index.Unique && part.Prefix == 0 && isTextOrBlob(column) {
+				columns = append(columns, column)
+			}
+		}
+	}
+	return columns
+}
+
+// RequireKeyLengths refuses, as MySQL does, a new unique key on all of a TEXT or BLOB column. before is nil for a
+// new table.
+func (d *Draft) RequireKeyLengths(before *catalog.Table) error {
+	var known []catalog.Column
+	if before != nil {
+		known = wholeTexts(before)
+	}
+	for _, column := range wholeTexts(d.Table) {
+		at := slices.IndexFunc(known, func(old catalog.Column) bool { return old.ID == column.ID })
+		if at < 0 {
+			return keyWithoutLength(column)
+		}
+		known = slices.Delete(known, at, at+1)
 	}
 	return nil
 }

@@ -147,6 +147,8 @@ func (d *Draft) validateForeignKey(key catalog.ForeignKey) error {
 		switch {
 		case !column.Nullable && (key.OnDelete == catalog.SetNull || key.OnUpdate == catalog.SetNull):
 			return sqlerror.New(sqlerror.ColumnMustBeNullable, "Column '%s' cannot be NOT NULL: needed in a foreign key constraint '%s' SET NULL", column.Name, key.Name)
+		case isTextOrBlob(column):
+			return keyWithoutLength(column)
 		case column.Virtual:
 			return sqlerror.New(sqlerror.ForeignKeyOnVirtual, "Foreign key '%s' uses virtual column '%s' which is not supported.", key.Name, column.Name)
 		case changes && column.Generated != "":
@@ -180,7 +182,7 @@ func CheckReference(r *planner.Reference, fittedBefore bool) error {
 				r.ParentColumns[i], r.Name, r.Parent.Name)
 		case r.Parent.Columns[position].Virtual:
 			return sqlerror.New(sqlerror.ForeignKeyOnVirtual, "Foreign key '%s' uses virtual column '%s' which is not supported.", r.Name, r.ParentColumns[i])
-		case !compareAlike(r.Child.Codecs[r.Child.Positions[i]], r.Parent.Codecs[position]):
+		case isTextOrBlob(r.Parent.Columns[position]) || !compareAlike(r.Child.Codecs[r.Child.Positions[i]], r.Parent.Codecs[position]):
 			return sqlerror.New(sqlerror.IncompatibleColumns, "Referencing column '%s' and referenced column '%s' in foreign key constraint '%s' are incompatible.",
 				r.Child.Columns[r.Child.Positions[i]].Name, r.ParentColumns[i], r.Name)
 		}
