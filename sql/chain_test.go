@@ -22,6 +22,7 @@ func TestLongChainsOfOperatorsKeepTheirValue(t *testing.T) {
 		"SELECT 1" + times(" XOR 1", 300) + ", " + times("NOT ", 301) + "1": "1 | 0",
 		"SELECT 1/3" + times(" + 1/3", 299):                                 "100.0000",
 		"SELECT 9223372036854775700 + id" + times("+1", 300) + " FROM t":    "error 1690 (22003)",
+		"SELECT 8e0" + times("/1", 250) + "/2":                              "4",
 		"SELECT 1" + times("/1", 9000):                                      "error 1436 (HY000)",
 		"INSERT INTO checked VALUES (2)":                                    "error 3819 (HY000)",
 	} {

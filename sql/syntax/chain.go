@@ -20,8 +20,8 @@ const (
 	// longDividingChain is a length that MySQL refuses. A quotient is rounded where its chain is cut.
 	longDividingChain = 2500
 	// maxDivisions bounds how often a quotient is divided again. Cutting would not help, since the library evaluates
-	// the first dividend twice.
-	maxDivisions = 200
+	// the first dividend twice. A chain of this length takes it about half a minute. It must be below longDividingChain.
+	maxDivisions = 2000
 )
 
 var errManyDivisions = sqlerror.New(sqlerror.StackOverrun, "The statement is too deep: a value may be divided at most %d times in a row", maxDivisions)
