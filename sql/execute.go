@@ -129,11 +129,18 @@ func (s *session) changeSchema(ctx *gms.Context, st *statement, arguments []adap
 		out.outcome.Affected, err = s.changer().Run(ctx, st.Statement, arguments)
 		return err
 	})
-	if drop, ok := st.Tree.(*sqlparser.DBDDL); ok && err == nil && drop.Action == sqlparser.DropStr &&
-		strings.EqualFold(drop.DBName, s.GetCurrentDatabase()) {
-		s.SetCurrentDatabase("")
+	if dropped := droppedDatabase(st.Tree); err == nil && dropped != "" && strings.EqualFold(dropped, s.GetCurrentDatabase()) {
+		s.leaveDatabase("")
 	}
 	return err
+}
+
+// droppedDatabase returns the name in DROP DATABASE, or nothing for another statement.
+func droppedDatabase(tree sqlparser.Statement) string {
+	if drop, ok := tree.(*sqlparser.DBDDL); ok && drop.Action == sqlparser.DropStr {
+		return drop.DBName
+	}
+	return ""
 }
 
 var createTableColumns = gms.Schema{{Name: "Table", Type: types.LongText}, {Name: "Create Table", Type: types.LongText}}

@@ -1,6 +1,7 @@
 package sql
 
 import (
+	"cmp"
 	"math"
 	"strconv"
 	"strings"
@@ -25,6 +26,10 @@ import (
 type statement struct {
 	*syntax.Statement
 	prepared bool
+	// database was current when a client prepared the statement. Its names stay in that one.
+	database string
+	// stored holds for a statement of a procedure or a trigger.
+	stored bool
 	// plan is nil unless the last execution has left one that can run again. Then fields may describe its columns.
 	plan   *adapter.Plan
 	fields []*querypb.Field
@@ -52,8 +57,8 @@ const (
 	maxPreparedText = 16 << 10
 )
 
-func (s *session) parsePrepared(text string) (*statement, error) {
-	if st := s.prepared[text]; st != nil {
+func (s *session) parsePrepared(text, database string) (*statement, error) {
+	if st := s.prepared[text]; st != nil && st.database == database {
 		return st, nil
 	}
 	parsed, rest, err := syntax.Parse(text, s.settings.parser)
@@ -63,7 +68,7 @@ func (s *session) parsePrepared(text string) (*statement, error) {
 	if rest != "" {
 		return nil, errSeveralStatements
 	}
-	st := &statement{Statement: parsed, prepared: true}
+	st := &statement{Statement: parsed, prepared: true, database: database}
 	if len(text) <= maxPreparedText {
 		keep(s.prepared, text, st)
 	}
@@ -112,7 +117,7 @@ func (s *session) describe(ctx *gms.Context, st *statement) (columns gms.Schema,
 }
 
 func (s *session) prepare(ctx *gms.Context, data *mysql.PrepareData) ([]*querypb.Field, error) {
-	st, err := s.parsePrepared(data.PrepareStmt)
+	st, err := s.parsePrepared(data.PrepareStmt, s.GetCurrentDatabase())
 	if err != nil {
 		return nil, err
 	}
@@ -126,7 +131,12 @@ func (s *session) prepare(ctx *gms.Context, data *mysql.PrepareData) ([]*querypb
 }
 
 func (s *session) executePrepared(ctx *gms.Context, data *mysql.PrepareData, out *result) error {
-	st, err := s.parsePrepared(data.PrepareStmt)
+	current := s.GetCurrentDatabase()
+	database := current
+	if len(s.leftBehind) > 0 {
+		database = cmp.Or(s.leftBehind[data.StatementID], current)
+	}
+	st, err := s.parsePrepared(data.PrepareStmt, database)
 	if err != nil {
 		return err
 	}
@@ -137,7 +147,41 @@ func (s *session) executePrepared(ctx *gms.Context, data *mysql.PrepareData, out
 			return sqlerror.New(mysql.ERWrongArguments, "Incorrect value for parameter %d: %v", position+1, err)
 		}
 	}
+	if database != current {
+		return s.executeElsewhere(ctx, st, arguments, out)
+	}
 	return s.execute(ctx, st, arguments, out)
+}
+
+// executeElsewhere runs a statement that was prepared in another database than the current one.
+func (s *session) executeElsewhere(ctx *gms.Context, st *statement, arguments []adapter.Argument, out *result) error {
+	_, uses := st.Tree.(*sqlparser.Use)
+	if uses || droppedDatabase(st.Tree) != "" {
+		// These name their database, and may change the current one.
+		return s.execute(ctx, st, arguments, out)
+	}
+	if !isQuery(st.Tree) {
+		// A procedure may execute statements that were prepared in no database, and keep their plans.
+		s.forgetPlans()
+		defer s.forgetPlans()
+	}
+	defer s.SetCurrentDatabase(s.GetCurrentDatabase())
+	s.SetCurrentDatabase(st.database)
+	return s.execute(ctx, st, arguments, out)
+}
+
+// leaveDatabase makes another database the current one, or none. The open statements stay where they were prepared.
+func (s *session) leaveDatabase(next string) {
+	if left := s.GetCurrentDatabase(); left != "" && left != next {
+		open := s.connection.wire.PrepareData
+		homes := make(map[uint32]string, len(open))
+		for id := range open {
+			homes[id] = cmp.Or(s.leftBehind[id], left)
+		}
+		s.leftBehind = homes
+	}
+	s.SetCurrentDatabase(next)
+	s.forgetPlans()
 }
 
 // readArgument types a value from the wire. Vitess has made text of it, and declared is what the client called it.
@@ -186,7 +230,7 @@ func (s *session) prepareNamed(ctx *gms.Context, prepare *sqlparser.Prepare) err
 	if err := memory.Reserve(syntax.Cost(text)); err != nil {
 		return err
 	}
-	st, err := s.parsePrepared(text)
+	st, err := s.parsePrepared(text, s.GetCurrentDatabase())
 	if err != nil {
 		return err
 	}
@@ -225,6 +269,9 @@ func (s *session) executeNamed(ctx *gms.Context, execute *sqlparser.Execute, out
 		if argument.Value == nil {
 			argument.Type = types.Null
 		}
+	}
+	if st.database != "" && st.database != s.GetCurrentDatabase() {
+		return s.executeElsewhere(ctx, st, arguments, out)
 	}
 	return s.execute(ctx, st, arguments, out)
 }

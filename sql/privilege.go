@@ -145,3 +145,6 @@ var _ adapter.Reader = (*session)(nil)
 func (s *session) Rights() *account.Rights {
 	return cmp.Or(s.principal().definer, s.principal().rights)
 }
+
+// Login is the account that the client has logged in as, whichever rights it has at the moment.
+func (s *session) Login() catalog.AccountName { return s.principal().rights.Account.AccountName }

@@ -33,7 +33,7 @@ func (s *session) query(ctx *gms.Context, st *statement, arguments []adapter.Arg
 		environment := adapter.Environment{Arguments: arguments}
 		if st.DiscardsRows {
 			out.discardRows()
-		} else if lacksLimit(st.Tree) {
+		} else if !st.stored && lacksLimit(st.Tree) {
 			out.room = s.settings.selectLimit
 		}
 		if !plan.UsesTables() {
@@ -179,6 +179,7 @@ const (
 // another attempt may escape.
 func (s *session) retry(ctx *gms.Context, out *result, attempt func() error) error {
 	insertID, locks := s.GetLastQueryInfo().LastInsertId.Load(), s.namedLocks.counts()
+	next := s.next
 	var firstFailure time.Time
 	defer s.EndAttempt(ctx, false)
 	for attempts := 1; ; attempts++ {
@@ -209,6 +210,10 @@ func (s *session) retry(ctx *gms.Context, out *result, attempt func() error) err
 		}
 		s.EndAttempt(ctx, true)
 		s.restoreLocks(locks)
+		if s.transaction == nil {
+			// The attempt's own transaction has used up what SET TRANSACTION chose.
+			s.next = next
+		}
 		s.ClearWarnings()
 	}
 }

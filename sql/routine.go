@@ -159,7 +159,7 @@ func (s *session) findProcedure(ctx *gms.Context, database, name string) (*catal
 func (h *host) statementOf(parsed *syntax.Statement) *statement {
 	st := h.statements[parsed]
 	if st == nil {
-		st = &statement{Statement: parsed, prepared: true}
+		st = &statement{Statement: parsed, prepared: true, stored: true}
 		h.statements[parsed] = st
 	}
 	return st

@@ -35,6 +35,8 @@ type session struct {
 
 	// prepared holds the statements of the binary protocol by their text, and named those of PREPARE by their name.
 	prepared, named map[string]*statement
+	// leftBehind has the database of each statement of the binary protocol that was open when the session left one.
+	leftBehind map[uint32]string
 	// templates holds those that came as text by their template, or nil for one that is of no use.
 	templates map[string]*statement
 
@@ -95,8 +97,7 @@ func (s *session) use(ctx *gms.Context, name string) error {
 		}
 		key = found.Name
 	}
-	s.SetCurrentDatabase(key)
-	s.forgetPlans()
+	s.leaveDatabase(key)
 	return nil
 }
 

@@ -44,7 +44,7 @@ func (s *session) readOnly() bool {
 	if s.transaction != nil {
 		return s.transaction.options.ReadOnly
 	}
-	return s.settings.readOnly
+	return s.transactionOptions().ReadOnly
 }
 
 func (s *session) begin(options txn.Options) {

@@ -234,6 +234,13 @@ func amendExpressions(ctx *gms.Context, root gms.Node) {
 				collateCount(ctx, e)
 			case *expression.Arithmetic:
 				checkArithmetic(ctx, e)
+			case *expression.IntDiv:
+				checkDivision(ctx, e)
+			case *expression.Case:
+				if e.Expr != nil {
+					widenDecimal(ctx, &e.Expr)
+					widenComputed(ctx, &e.Expr)
+				}
 			}
 			for _, operand := range operands(e) {
 				widenComputed(ctx, operand)

@@ -58,6 +58,8 @@ func (provider) Function(_ *gms.Context, _, name string) (gms.Function, bool) {
 		return unsupportedFunction(name), true
 	case name == strToDateFunction.Name:
 		return strToDateFunction, true
+	case correctedFunctions[name] != nil:
+		return correctedFunctions[name], true
 	case totals[name] != nil:
 		return totals[name], true
 	}

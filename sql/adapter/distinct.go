@@ -156,10 +156,10 @@ func (b builder) compareSets(ctx *gms.Context, operation *plan.SetOp, row gms.Ro
 	}}, nil
 }
 
-// collateCount has COUNT(DISTINCT ...) count the fingerprints of texts.
+// collateCount has COUNT(DISTINCT ...) count the fingerprints of texts and decimals.
 func collateCount(ctx *gms.Context, count *aggregation.CountDistinct) {
 	for i, counted := range count.ChildExpressions {
-		if _, done := counted.(fingerprinted); !done && counted.Resolved() && types.IsTextOnly(counted.Type(ctx)) {
+		if _, done := counted.(fingerprinted); !done && counted.Resolved() && (types.IsTextOnly(counted.Type(ctx)) || types.IsDecimal(counted.Type(ctx))) {
 			count.ChildExpressions[i] = fingerprinted{counted}
 		}
 	}

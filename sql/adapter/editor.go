@@ -12,6 +12,7 @@ import (
 	"github.com/dolthub/vitess/go/sqltypes"
 
 	"github.com/plenumdb/plenum/planner"
+	"github.com/plenumdb/plenum/sql/sqlerror"
 )
 
 var (
@@ -29,10 +30,28 @@ func (t *table) Deleter(ctx *gms.Context) gms.RowDeleter   { return t.libraryEdi
 // libraryEditor takes rows as the session sees them, where the editor itself takes them as they are stored.
 func (t *table) libraryEditor(ctx *gms.Context) rowEditor {
 	e := t.editor(ctx)
-	if len(t.definition.Triggers) == 0 || e.run.Bare {
-		return t.fitted(ctx, e)
+	var stored rowEditor = e
+	if t.partitions != nil {
+		stored = confined{e, t}
 	}
-	return triggered{t.fitted(ctx, e), e.run, t.definition}
+	if len(t.definition.Triggers) == 0 || e.run.Bare {
+		return t.fitted(ctx, stored)
+	}
+	return triggered{t.fitted(ctx, stored), e.run, t.definition}
+}
+
+// confined keeps an UPDATE from moving a row out of the partitions that it names.
+type confined struct {
+	rowEditor
+	table *table
+}
+
+func (c confined) Update(ctx *gms.Context, before, after gms.Row) error {
+	// A row that fits no partition is the editor's to report.
+	if partition, err := c.table.definition.Locate(after); err == nil && !slices.Contains(c.table.partitions, partition) {
+		return sqlerror.New(sqlerror.OutsidePartitions, "Found a row not matching the given partition set")
+	}
+	return c.rowEditor.Update(ctx, before, after)
 }
 
 // An editor makes all of one statement's changes to one table.

@@ -21,12 +21,19 @@ var lackingFunctions = []string{
 	"aes_decrypt", "aes_encrypt", "benchmark", "cume_dist", "nth_value", "period_add", "period_diff", "weight_string",
 }
 
+// correctedFunctions take the place of the library's.
+var correctedFunctions = map[string]gms.Function{
+	"abs":    gms.Function1{Name: "abs", Fn: newAbs},
+	"nullif": gms.Function2{Name: "nullif", Fn: newNullIf},
+	"user":   gms.NewFunction0("user", newLoginUser),
+}
+
 // addedFunctions returns those of MySQL's functions that the library lacks.
 func addedFunctions() []gms.Function {
 	functions := []gms.Function{
 		quantifier(syntax.AnyFunction), quantifier(syntax.AllFunction), timeAdder("addtime", 1), timeAdder("subtime", -1),
 		groupFunction,
-		gms.NewFunction0("session_user", function.NewUser), gms.NewFunction0("system_user", function.NewUser),
+		gms.NewFunction0("session_user", newLoginUser), gms.NewFunction0("system_user", newLoginUser),
 		utcPart("utc_date", expression.ConvertToDate), utcPart("utc_time", expression.ConvertToTime),
 		scalarFunction("sec_to_time", types.Time, []gms.Type{types.Float64}, func(values []any) any { return timespan(values[0].(float64) * 1e6) }),
 		scalarFunction("maketime", types.Time, []gms.Type{types.Int64, types.Int64, types.Float64}, makeTime),

@@ -131,6 +131,9 @@ func forecastOf(name string) forecast {
 		return counted(1)
 	case "replace":
 		return func(a []any) (float64, error) {
+			if a[1] == "" {
+				return lengthOf(a[0]), nil
+			}
 			if sought := textOf(a[1]); sought != "" && textOf(a[0]) != "" {
 				return lengthOf(a[0]) + float64(strings.Count(textOf(a[0]), sought))*(lengthOf(a[2])-lengthOf(sought)), nil
 			}

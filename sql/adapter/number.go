@@ -1,11 +1,13 @@
 package adapter
 
 import (
+	"math"
 	"math/big"
 
 	"github.com/cockroachdb/apd/v3"
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/expression"
+	"github.com/dolthub/go-mysql-server/sql/expression/function"
 	"github.com/dolthub/go-mysql-server/sql/expression/function/aggregation"
 	"github.com/dolthub/go-mysql-server/sql/transform"
 	"github.com/dolthub/go-mysql-server/sql/types"
@@ -180,6 +182,69 @@ func evalInteger(ctx *gms.Context, e gms.Expression, row gms.Row, into *big.Int)
 	}
 	into.SetInt64(signed)
 	return true, nil
+}
+
+// negatable is a signed integer as a BIGINT whose sign can be changed, which that of the least one cannot.
+type negatable struct {
+	gms.Expression
+	// divisor is nil under ABS. Under DIV only -1 changes the sign and nothing else.
+	divisor gms.Expression
+}
+
+func newAbs(ctx *gms.Context, argument gms.Expression) gms.Expression {
+	if argument.Resolved() && types.IsSigned(argument.Type(ctx)) {
+		argument = negatable{Expression: argument}
+	}
+	return function.NewAbsVal(ctx, argument)
+}
+
+func checkDivision(ctx *gms.Context, division *expression.IntDiv) {
+	if _, done := division.LeftChild.(negatable); !done && types.IsSigned(division.LeftChild.Type(ctx)) && types.IsSigned(division.RightChild.Type(ctx)) {
+		division.LeftChild = negatable{division.LeftChild, division.RightChild}
+	}
+}
+
+func (negatable) Type(*gms.Context) gms.Type { return types.Int64 }
+
+func (n negatable) Children() []gms.Expression {
+	if n.divisor == nil {
+		return []gms.Expression{n.Expression}
+	}
+	return []gms.Expression{n.Expression, n.divisor}
+}
+
+func (n negatable) WithChildren(_ *gms.Context, children ...gms.Expression) (gms.Expression, error) {
+	if n.Expression = children[0]; n.divisor != nil {
+		n.divisor = children[1]
+	}
+	return n, nil
+}
+
+func (n negatable) Eval(ctx *gms.Context, row gms.Row) (any, error) {
+	value, err := n.Expression.Eval(ctx, row)
+	number, ok := codec.Int64(value)
+	switch {
+	case err != nil || !ok:
+		return value, err
+	case number != math.MinInt64:
+		return number, nil
+	case n.divisor == nil:
+		return nil, sqlerror.New(sqlerror.OutOfRange, "BIGINT value is out of range in 'abs(%d)'", number)
+	}
+	value, err = n.divisor.Eval(ctx, row)
+	if divisor, _ := codec.Int64(value); divisor == -1 {
+		return nil, sqlerror.New(sqlerror.OutOfRange, "BIGINT value is out of range in '(%d DIV -1)'", number)
+	}
+	return number, err
+}
+
+// newNullIf spells the comparison of a DECIMAL out, so that it is widened as any other.
+func newNullIf(ctx *gms.Context, value, excluded gms.Expression) gms.Expression {
+	if !value.Resolved() || !types.IsDecimal(value.Type(ctx)) {
+		return function.NewNullIf(ctx, value, excluded)
+	}
+	equal := expression.CaseBranch{Cond: expression.NewEquals(value, excluded), Value: expression.NewLiteral(nil, types.Null)}
+	return expression.NewCase(nil, []expression.CaseBranch{equal}, value)
 }
 
 // widenDecimal gives a DECIMAL column that is being compared a type to which the other side is not rounded.

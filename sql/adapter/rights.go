@@ -6,14 +6,35 @@ import (
 	"strings"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/expression/function"
 	"github.com/dolthub/go-mysql-server/sql/plan"
 
+	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/sql/account"
 )
 
 // Reader is a session that has an account. The caller decides whether a statement may run at all; what is left for this
 // package is to keep the names that the account has no business with out of listings.
-type Reader interface{ Rights() *account.Rights }
+type Reader interface {
+	Rights() *account.Rights
+	Login() catalog.AccountName
+}
+
+// loginUser is USER(). The library's is CURRENT_USER(), which in a stored program is the definer.
+type loginUser struct{ function.User }
+
+func newLoginUser(ctx *gms.Context) gms.Expression {
+	return loginUser{function.NewUser(ctx).(function.User)}
+}
+
+func (loginUser) Eval(ctx *gms.Context, _ gms.Row) (any, error) {
+	login := ctx.Session.(Reader).Login()
+	return login.User + "@" + login.Host, nil
+}
+
+func (u loginUser) WithChildren(_ *gms.Context, children ...gms.Expression) (gms.Expression, error) {
+	return function.NoArgFuncWithChildren(u, children)
+}
 
 func rightsOf(ctx *gms.Context) *account.Rights { return ctx.Session.(Reader).Rights() }
 

@@ -7,6 +7,7 @@ import (
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/plan"
+	"github.com/dolthub/go-mysql-server/sql/transform"
 	"github.com/dolthub/go-mysql-server/sql/types"
 	"github.com/dolthub/vitess/go/mysql"
 
@@ -61,51 +62,19 @@ func (p *Plan) amendInsert(ctx *gms.Context, insert *plan.InsertInto) {
 			}
 		}
 	}
-	roundFirst(ctx, insert)
 	if destination, ok := insert.Destination.(*plan.InsertDestination); ok && insert.OnDupExprs.HasUpdates() {
 		destination.Sch = exactSchema(destination.Sch)
 		checkAssignments(ctx, insert.OnDupExprs, insert.Ignore)
 	}
 	for _, t := range tablesUnder(ctx, insert.Destination) {
 		d := t.definition
+		roundInserted(insert, d)
 		// A trigger must find the rows before its own, and a row must not find a parent among those after it.
 		p.changed, p.batches = append(p.changed, d), p.batches && !d.hasTriggers(catalog.Insert) && !slices.Contains(d.Children, d.Key())
 		if d.hasTriggers(catalog.Insert) {
 			insert.Source = beforeInserts(insert.Source, d)
 		}
 	}
-}
-
-// roundFirst has checks and generated columns see numbers and times as they will be stored. The library's INSERT
-// rounds them only afterwards.
-func roundFirst(ctx *gms.Context, insert *plan.InsertInto) {
-	project, ok := insert.Source.(*plan.Project)
-	columns := insert.Destination.Schema(ctx)
-	if !ok || len(insert.Checks()) == 0 && !slices.ContainsFunc(columns, func(c *gms.Column) bool { return c.Generated != nil }) {
-		return
-	}
-	for i, column := range columns {
-		if _, given := project.Projections[i].(*expression.GetField); given && (types.IsNumber(column.Type) || types.IsTime(column.Type)) {
-			project.Projections[i] = rounded{project.Projections[i], column.Type}
-		}
-	}
-}
-
-// rounded leaves a value that does not fit to the library, which knows what IGNORE makes of it.
-type rounded struct {
-	gms.Expression
-	to gms.Type
-}
-
-func (r rounded) Eval(ctx *gms.Context, row gms.Row) (any, error) {
-	value, err := r.Expression.Eval(ctx, row)
-	if err != nil {
-		return nil, err
-	}
-	if stored, refusal := Store(ctx, "", r.to, value); refusal == nil {
-		return stored, nil
-	}
-	return value, nil
 }
 
 func (p *Plan) amendUpdate(ctx *gms.Context, update *plan.Update) {
@@ -122,6 +91,7 @@ func (p *Plan) amendUpdate(ctx *gms.Context, update *plan.Update) {
 	if !joined {
 		for _, t := range p.markTargets(ctx, source.Child, []gms.Node{source.Child}) {
 			t.schema = exactSchema(t.schema)
+			roundAssigned(source.UpdateExprs, t.definition, "")
 			triggerUpdates(source, []updateTarget{{table: t.definition}})
 		}
 		return
@@ -132,9 +102,11 @@ func (p *Plan) amendUpdate(ctx *gms.Context, update *plan.Update) {
 		targets = append(targets, target)
 		offset := slices.IndexFunc(source.Child.Schema(ctx), func(column *gms.Column) bool { return strings.EqualFold(column.Source, alias) })
 		for _, t := range tablesUnder(ctx, target) {
+			roundAssigned(source.UpdateExprs, t.definition, alias)
 			placed = append(placed, updateTarget{t.definition, offset})
 		}
 	}
+	placeChecks(ctx, update, placed)
 	triggerUpdates(source, placed)
 	p.markTargets(ctx, source.Child, targets)
 	var fields []gms.Expression
@@ -143,6 +115,40 @@ func (p *Plan) amendUpdate(ctx *gms.Context, update *plan.Update) {
 			position, 0, exactType(column.Type), column.DatabaseSource, column.Source, column.Name, column.Nullable))
 	}
 	source.Child = plan.NewProject(ctx, fields, source.Child)
+}
+
+// placeChecks points the checks of an UPDATE with a join at their tables' columns in the joined row. The library looks
+// for those under the table's name, and so misses a table that has an alias.
+func placeChecks(ctx *gms.Context, update *plan.Update, targets []updateTarget) {
+	var placed gms.CheckConstraints
+	for _, check := range update.Checks() {
+		before := len(placed)
+		for _, target := range targets {
+			if moved, ok := target.place(ctx, check.Expr); ok {
+				own := *check
+				own.Expr = moved
+				placed = append(placed, &own)
+			}
+		}
+		if len(placed) == before {
+			placed = append(placed, check)
+		}
+	}
+	*update = *update.WithChecks(placed).(*plan.Update)
+}
+
+// place returns an expression on the joined row, if its columns are those of the target's table.
+func (t updateTarget) place(ctx *gms.Context, root gms.Expression) (_ gms.Expression, ok bool) {
+	ok = true
+	moved, _, err := transform.Expr(ctx, root, func(_ *gms.Context, e gms.Expression) (gms.Expression, transform.TreeIdentity, error) {
+		field, isField := e.(*expression.GetField)
+		if !isField {
+			return e, transform.SameTree, nil
+		}
+		ok = ok && catalog.TableKey(field.Database(), field.Table()) == t.table.Key()
+		return field.WithIndex(t.offset + t.table.ColumnNamed(field.Name())), transform.NewTree, nil
+	})
+	return moved, ok && err == nil
 }
 
 // markTargets has the tables that a statement changes read with exclusive locks, and returns them.

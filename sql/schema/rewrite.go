@@ -15,10 +15,17 @@ func NeedsRewrite(before, after *planner.Table) bool {
 	return after.Indexes[0].ID != before.Indexes[0].ID || CountsRows(before, after) || slices.ContainsFunc(after.Columns, func(column catalog.Column) bool {
 		at := before.ColumnWithID(column.ID)
 		if at < 0 {
-			return !column.Nullable || column.Default != "" || column.Generated != ""
+			// What was computed from a dropped column, or checked, now goes by the new one of its name.
+			takesOver := before.ColumnNamed(column.Name) >= 0 && HasRules(after.Table)
+			return !column.Nullable || column.Default != "" || column.Generated != "" || takesOver
 		}
 		return before.Columns[at].Generated != column.Generated || before.Columns[at].Nullable && !column.Nullable
 	})
+}
+
+// HasRules tells whether a table has checks or generated columns.
+func HasRules(table *catalog.Table) bool {
+	return len(table.Checks) > 0 || slices.ContainsFunc(table.Columns, func(column catalog.Column) bool { return column.Generated != "" })
 }
 
 // CountsRows tells whether MySQL would copy the table for a change, and so report its rows as affected.
