@@ -12,7 +12,8 @@ import (
 )
 
 // A CALL answers with a result set for each SELECT that its procedure has run, and then with an OK or an error.
-// Vitess can write only one answer to a statement, so this file writes those that go ahead of it.
+// Vitess can write only one answer to a statement, so this file encodes the result sets. They are held until that
+// answer is written, and go ahead of it.
 
 // sendAhead has a whole result set sent before the statement's own answer.
 func (r *result) sendAhead(set *sqltypes.Result, status uint16) error {

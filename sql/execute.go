@@ -1,7 +1,6 @@
 package sql
 
 import (
-	"cmp"
 	"strings"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
@@ -74,7 +73,8 @@ func (s *session) executeOther(ctx *gms.Context, st *statement, arguments []adap
 		return err
 	}
 	for _, execute := range []func(*gms.Context, *statement, []adapter.Argument, *result) (bool, error){
-		s.executeAccount, s.executeLoad, s.executeRoutine, s.executeReorganization, s.executeMaintenance, s.executeTableLock,
+		s.executeAccount, s.executeLoad, s.executeRoutine, s.executeTemporary,
+		s.executeReorganization, s.executeMaintenance, s.executeTableLock,
 	} {
 		if handled, err := execute(ctx, st, arguments, out); handled {
 			return err
@@ -146,7 +146,7 @@ func droppedDatabase(tree sqlparser.Statement) string {
 var createTableColumns = gms.Schema{{Name: "Table", Type: types.LongText}, {Name: "Create Table", Type: types.LongText}}
 
 func (s *session) showCreateTable(ctx *gms.Context, st *statement, name sqlparser.TableName, out *result) error {
-	table := s.site.Catalog().Tables[catalog.TableKey(cmp.Or(name.DbQualifier.String(), s.GetCurrentDatabase()), name.Name.String())]
+	table := s.site.Catalog().Tables[catalog.TableKey(s.databaseOf(name.DbQualifier.String()), name.Name.String())]
 	if table == nil {
 		// The library shows views and system tables, and reports what does not exist.
 		before := s.site.Catalog()
@@ -193,7 +193,7 @@ func (st *statement) withTree(tree sqlparser.Statement) *statement {
 }
 
 func (s *session) call(ctx *gms.Context, st *statement, call *sqlparser.Call, arguments []adapter.Argument) error {
-	database := cmp.Or(call.ProcName.Qualifier.String(), s.GetCurrentDatabase())
+	database := s.databaseOf(call.ProcName.Qualifier.String())
 	if !strings.EqualFold(database, system.Name) {
 		return sqlerror.New(sqlerror.DoesNotExist, "PROCEDURE %s.%s does not exist", database, call.ProcName.Name)
 	}

@@ -19,7 +19,7 @@ func (s *session) dropGeneratedValues(ctx *gms.Context, st *statement) (dropped 
 		return false
 	}
 	rows, ok := insert.Rows.(*sqlparser.AliasedValues)
-	database, name := cmp.Or(insert.Table.DbQualifier.String(), s.GetCurrentDatabase()), insert.Table.Name.String()
+	database, name := s.databaseOf(insert.Table.DbQualifier.String()), insert.Table.Name.String()
 	table := cmp.Or(s.Temporary(database, name), s.site.Catalog().Tables[catalog.TableKey(database, name)])
 	if !ok || table == nil {
 		return false

@@ -1,15 +1,10 @@
 package sql
 
 import (
-	"errors"
 	"strings"
-
-	gms "github.com/dolthub/go-mysql-server/sql"
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/sql/adapter"
-	"github.com/plenumdb/plenum/sql/sqlerror"
-	"github.com/plenumdb/plenum/txn"
 )
 
 // An isolation level decides what plain reads see. Writes and locking reads are the same at all levels.
@@ -68,23 +63,4 @@ func (level isolation) view(plan *adapter.Plan, readOnly bool) adapter.View {
 		return adapter.SharedSnapshot
 	}
 	return adapter.OwnSnapshot
-}
-
-// runPlan runs a statement that uses tables.
-func runPlan(ctx *gms.Context, plan *adapter.Plan, environment adapter.Environment, out *result) error {
-	if tx := environment.Tx; environment.View != adapter.Locked {
-		for table := range plan.Tables() {
-			if tx.SnapshotPredates(table) {
-				return &txn.Error{Kind: txn.SnapshotStale, Text: "the table was created after the snapshot was taken", Fragment: table.Fragments[0].ID}
-			}
-			if err := tx.AwaitTableLock(ctx, table); err != nil {
-				return err
-			}
-		}
-	}
-	err := out.collect(ctx, plan, environment)
-	if errors.Is(err, txn.ErrLocked) {
-		return sqlerror.New(sqlerror.LockNotWaitedFor, "Statement aborted because lock(s) could not be acquired immediately and NOWAIT is set.")
-	}
-	return err
 }

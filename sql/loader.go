@@ -47,7 +47,7 @@ func quoteNames(names []string) string {
 
 // planLoad finds all that is wrong with a statement before its file is sent.
 func (s *session) planLoad(ctx *gms.Context, st *statement, command *syntax.Load) (*loader, error) {
-	database := cmp.Or(command.Table.Database, s.GetCurrentDatabase())
+	database := s.databaseOf(command.Table.Database)
 	if database == "" {
 		return nil, sqlerror.ErrNoDatabase
 	}

@@ -1,8 +1,6 @@
 package sql
 
 import (
-	"cmp"
-
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/types"
 	"github.com/dolthub/vitess/go/mysql"
@@ -33,7 +31,7 @@ func (s *session) executeMaintenance(ctx *gms.Context, st *statement, _ []adapte
 	}
 	out.start(maintenanceColumns, describeFields(ctx, maintenanceColumns))
 	for _, table := range command.Tables {
-		database := cmp.Or(table.Database, s.GetCurrentDatabase())
+		database := s.databaseOf(table.Database)
 		if database == "" {
 			return true, sqlerror.ErrNoDatabase
 		}

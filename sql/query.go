@@ -1,10 +1,7 @@
 package sql
 
 import (
-	"context"
 	"errors"
-	"math/rand/v2"
-	"time"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/vt/sqlparser"
@@ -152,91 +149,21 @@ func (s *session) runInTransaction(ctx *gms.Context, st *statement, plan *adapte
 	return err
 }
 
-// discardRows makes the answer to a query an OK.
-func (r *result) discardRows() { r.columns, r.fields, r.keepsRow = nil, nil, true }
-
-// lost marks an error that has taken earlier statements with it, so that only the client can try again.
-type lost struct{ error }
-
-func (l lost) Unwrap() error { return l.error }
-
-func kindOf(err error) (txn.Kind, bool) {
-	var failure *txn.Error
-	if !errors.As(err, &failure) {
-		return 0, false
-	}
-	return failure.Kind, true
-}
-
-// A statement is tried at least minAttempts times, and then until retryPatience has passed.
-const (
-	minAttempts   = 3
-	retryPatience = 5 * time.Second
-	maxRetryPause = 50 * time.Millisecond
-)
-
-// retry repeats an attempt at a statement for as long as it fails in a way that surely left no effect, and that
-// another attempt may escape.
-func (s *session) retry(ctx *gms.Context, out *result, attempt func() error) error {
-	insertID, locks := s.GetLastQueryInfo().LastInsertId.Load(), s.namedLocks.counts()
-	next := s.next
-	var firstFailure time.Time
-	defer s.EndAttempt(ctx, false)
-	for attempts := 1; ; attempts++ {
-		err := attempt()
-		if err == nil {
-			return nil
-		}
-		s.GetLastQueryInfo().LastInsertId.Store(insertID)
-		if attempts == 1 {
-			firstFailure = time.Now()
-		}
-		hadEffect := out.sent || locks.anyFreed()
-		if kind, _ := kindOf(err); hadEffect && kind == txn.SchemaChanged {
-			// A background move causes this too, and applications expect only 1213 of one.
-			s.rollback()
-			return &txn.Error{Kind: txn.Retry, Text: "a table was changed or moved in the middle of the statement"}
-		}
-		if hadEffect || !s.mayRetry(err) || attempts >= minAttempts && time.Since(firstFailure) > retryPatience {
-			return err
-		}
-		if kind, _ := kindOf(err); kind == txn.SchemaChanged {
-			if err := s.site.SyncCatalog(ctx); err != nil {
+// runPlan runs a statement that uses tables.
+func runPlan(ctx *gms.Context, plan *adapter.Plan, environment adapter.Environment, out *result) error {
+	if tx := environment.Tx; environment.View != adapter.Locked {
+		for table := range plan.Tables() {
+			if tx.SnapshotPredates(table) {
+				return &txn.Error{Kind: txn.SnapshotStale, Text: "the table was created after the snapshot was taken", Fragment: table.Fragments[0].ID}
+			}
+			if err := tx.AwaitTableLock(ctx, table); err != nil {
 				return err
 			}
 		}
-		if err := pause(ctx, attempts); err != nil {
-			return err
-		}
-		s.EndAttempt(ctx, true)
-		s.restoreLocks(locks)
-		if s.transaction == nil {
-			// The attempt's own transaction has used up what SET TRANSACTION chose.
-			s.next = next
-		}
-		s.ClearWarnings()
 	}
-}
-
-func (s *session) mayRetry(err error) bool {
-	kind, ok := kindOf(err)
-	switch {
-	case !ok || errors.As(err, &lost{}):
-		return false
-	case kind == txn.SnapshotStale:
-		return s.transaction == nil || s.transaction.level == readCommitted
+	err := out.collect(ctx, plan, environment)
+	if errors.Is(err, txn.ErrLocked) {
+		return sqlerror.New(sqlerror.LockNotWaitedFor, "Statement aborted because lock(s) could not be acquired immediately and NOWAIT is set.")
 	}
-	return kind == txn.SchemaChanged || kind == txn.Deadlock || kind == txn.Retry
-}
-
-// pause waits a random while, so that two statements that keep colliding fall out of step.
-func pause(ctx context.Context, attempts int) error {
-	timer := time.NewTimer(rand.N(min(time.Duration(attempts*attempts)*time.Millisecond, maxRetryPause)))
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+	return err
 }

@@ -1,7 +1,6 @@
 package sql
 
 import (
-	"cmp"
 	"errors"
 	"strings"
 
@@ -29,7 +28,7 @@ func (s *session) executeReorganization(ctx *gms.Context, st *statement, _ []ada
 	if s.readOnly() {
 		return true, errReadOnly
 	}
-	if s.Temporary(cmp.Or(command.Database, s.GetCurrentDatabase()), command.Table) != nil {
+	if s.Temporary(s.databaseOf(command.Database), command.Table) != nil {
 		return true, sqlerror.Unsupported("changing the engine or the partitions of a temporary table")
 	}
 	if s.transactionOptions().Patron != 0 {
@@ -47,7 +46,7 @@ func (s *session) reorganize(ctx *gms.Context, st *statement, command *syntax.Re
 		return err
 	}
 	current := s.site.Catalog()
-	table, err := tableToReorganize(current, cmp.Or(command.Database, s.GetCurrentDatabase()), command.Table)
+	table, err := tableToReorganize(current, s.databaseOf(command.Database), command.Table)
 	if err != nil {
 		return err
 	}

@@ -1,7 +1,6 @@
 package sql
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 
@@ -20,11 +19,11 @@ import (
 	"github.com/plenumdb/plenum/sql/system"
 )
 
-// executeRoutine takes the statements on stored programs and temporary tables that are not plain schema changes.
+// executeRoutine takes the statements on stored programs that are not plain schema changes.
 func (s *session) executeRoutine(ctx *gms.Context, st *statement, arguments []adapter.Argument, out *result) (handled bool, _ error) {
 	switch tree := st.Tree.(type) {
 	case *sqlparser.Call:
-		if strings.EqualFold(cmp.Or(tree.ProcName.Qualifier.String(), s.GetCurrentDatabase()), system.Name) {
+		if strings.EqualFold(s.databaseOf(tree.ProcName.Qualifier.String()), system.Name) {
 			return false, nil
 		}
 		h := s.newHost(out)
@@ -38,7 +37,7 @@ func (s *session) executeRoutine(ctx *gms.Context, st *statement, arguments []ad
 			return true, s.showProgram(ctx, st, tree, out)
 		}
 	}
-	return s.executeTemporary(ctx, st, arguments, out)
+	return false, nil
 }
 
 // A host runs the programs that one statement of a session calls for.
@@ -140,7 +139,7 @@ func (h *host) Enter(ctx *gms.Context, call *syntax.Statement) (_ *routine.Progr
 
 // findProcedure calls a procedure missing only once the site's catalog is known to be the newest.
 func (s *session) findProcedure(ctx *gms.Context, database, name string) (*catalog.Routine, *catalog.Database, error) {
-	if database = cmp.Or(database, s.GetCurrentDatabase()); database == "" {
+	if database = s.databaseOf(database); database == "" {
 		return nil, nil, sqlerror.ErrNoDatabase
 	}
 	key := catalog.TableKey(database, name)

@@ -22,7 +22,7 @@ func showsProgram(tree sqlparser.Statement) bool {
 }
 
 func (s *session) showProgram(ctx *gms.Context, st *statement, show *sqlparser.Show, out *result) error {
-	database, name := cmp.Or(show.Table.DbQualifier.String(), s.GetCurrentDatabase()), show.Table.Name.String()
+	database, name := s.databaseOf(show.Table.DbQualifier.String()), show.Table.Name.String()
 	if show.ShowTablesOpt != nil {
 		database = cmp.Or(show.ShowTablesOpt.DbName, database)
 	}
@@ -56,7 +56,7 @@ func showDefinition(ctx *gms.Context, out *result, kind, title, text string, pro
 	for _, name := range []string{kind, "sql_mode", title, "character_set_client", "collation_connection", "Database Collation"} {
 		columns = append(columns, &gms.Column{Name: name, Type: types.LongText})
 	}
-	characterSet, _, _ := strings.Cut(program.Collation, "_")
+	characterSet := schema.CharacterSetOf(program.Collation)
 	row := gms.Row{program.Name, program.SQLMode, text, characterSet, program.Collation, database.Collation}
 	if kind == "Trigger" {
 		columns, row = append(columns, &gms.Column{Name: "Created", Type: types.Datetime}), append(row, time.Unix(program.Created, 0).UTC())

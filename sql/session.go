@@ -1,6 +1,7 @@
 package sql
 
 import (
+	"cmp"
 	"context"
 	"strings"
 
@@ -81,6 +82,11 @@ func (s *session) statusFlags() (flags uint16) {
 		flags |= mysql.ServerInTransaction
 	}
 	return flags
+}
+
+// databaseOf returns the database of a name with some qualifier, which may be empty.
+func (s *session) databaseOf(qualifier string) string {
+	return cmp.Or(qualifier, s.GetCurrentDatabase())
 }
 
 func (s *session) use(ctx *gms.Context, name string) error {

@@ -63,7 +63,7 @@ func (s *session) lockTables(ctx *gms.Context, st *statement, wanted []syntax.Ta
 	locks := &tableLocks{site: s.site, tables: map[uint32]*lockedTable{}}
 	taken := map[string]bool{}
 	for _, each := range wanted {
-		each.Database = cmp.Or(each.Database, s.GetCurrentDatabase())
+		each.Database = s.databaseOf(each.Database)
 		alias := cmp.Or(each.Alias, each.Name)
 		if taken[catalog.TableKey(each.Database, alias)] {
 			return sqlerror.New(mysql.ERNonUniqTable, "Not unique table/alias: '%s'", alias)

@@ -1,7 +1,6 @@
 package sql
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 
@@ -16,7 +15,7 @@ import (
 )
 
 func (s *session) temporaryNamed(name sqlparser.TableName) *catalog.Table {
-	return s.Temporary(cmp.Or(name.DbQualifier.String(), s.GetCurrentDatabase()), name.Name.String())
+	return s.Temporary(s.databaseOf(name.DbQualifier.String()), name.Name.String())
 }
 
 // executeTemporary takes the statements that define or show a temporary table.
@@ -26,7 +25,7 @@ func (s *session) executeTemporary(ctx *gms.Context, st *statement, arguments []
 		// A temporary table needs no lock, and the table that it hides must not get one in its place.
 		stored, rest := *command, *st.Statement
 		stored.Tables = slices.DeleteFunc(slices.Clone(command.Tables), func(lock syntax.TableLock) bool {
-			return s.Temporary(cmp.Or(lock.Database, s.GetCurrentDatabase()), lock.Name) != nil
+			return s.Temporary(s.databaseOf(lock.Database), lock.Name) != nil
 		})
 		if rest.Command = &stored; len(stored.Tables) < len(command.Tables) {
 			return s.executeTableLock(ctx, &statement{Statement: &rest}, arguments, out)

@@ -53,7 +53,7 @@ func withPrograms(ctx *gms.Context, found gms.Table) gms.Table {
 }
 
 func (d description) with(program catalog.Program, database *catalog.Database) description {
-	characterSet, _, _ := strings.Cut(program.Collation, "_")
+	characterSet := schema.CharacterSetOf(program.Collation)
 	maps.Copy(d, description{
 		"created": time.Unix(program.Created, 0).UTC(), "last_altered": time.Unix(program.Created, 0).UTC(),
 		"sql_mode": program.SQLMode, "definer": strings.ReplaceAll(program.Definer, "`", ""),

@@ -7,7 +7,9 @@ import (
 	"sync/atomic"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/vitess/go/mysql"
 
+	"github.com/plenumdb/plenum/sql/sqlerror"
 	"github.com/plenumdb/plenum/storage/codec"
 )
 
@@ -176,3 +178,25 @@ func (t *table) PeekNextAutoIncrementValue(ctx *gms.Context) (uint64, error) {
 
 // AutoIncrementSetter serves the library's ALTER TABLE and its table-wide locking of the counter. Neither is used.
 func (*table) AutoIncrementSetter(*gms.Context) gms.AutoIncrementSetter { return nil }
+
+// givenNumber is the value given for an AUTO_INCREMENT column. The library would take 'x' for 0, and so generate one.
+type givenNumber struct {
+	gms.Expression
+	to gms.Type
+}
+
+func (g givenNumber) Eval(ctx *gms.Context, row gms.Row) (any, error) {
+	value, err := g.Expression.Eval(ctx, row)
+	rounding, ok := g.to.(gms.RoundingNumberType)
+	if err != nil || value == nil || !ok {
+		return value, err
+	}
+	converted, inRange, err := rounding.ConvertRound(ctx, value)
+	switch {
+	case err != nil:
+		return nil, sqlerror.New(mysql.ERTruncatedWrongValueForField, "Incorrect integer value: '%v' for the AUTO_INCREMENT column", value)
+	case inRange != gms.InRange:
+		return nil, gms.ErrValueOutOfRange.New(value, g.to)
+	}
+	return converted, nil
+}

@@ -14,11 +14,7 @@ func Store(ctx *gms.Context, name string, to gms.Type, value any) (any, error) {
 	if value == nil {
 		return nil, nil
 	}
-	convert := to.Convert
-	if rounding, ok := to.(gms.RoundingNumberType); ok {
-		convert = rounding.ConvertRound
-	}
-	converted, inRange, err := convert(ctx, value)
+	converted, inRange, err := convertRounding(ctx, to, value)
 	switch {
 	case types.ErrLengthBeyondLimit.Is(err):
 		return nil, types.ErrLengthBeyondLimit.New(value, name)
@@ -28,6 +24,14 @@ func Store(ctx *gms.Context, name string, to gms.Type, value any) (any, error) {
 		return nil, sqlerror.New(mysql.ERWarnDataOutOfRange, "Out of range value for column '%s'", name)
 	}
 	return converted, err
+}
+
+// convertRounding rounds a text for a number, where the type's Convert would cut it.
+func convertRounding(ctx *gms.Context, to gms.Type, value any) (any, gms.ConvertInRange, error) {
+	if rounding, ok := to.(gms.RoundingNumberType); ok {
+		return rounding.ConvertRound(ctx, value)
+	}
+	return to.Convert(ctx, value)
 }
 
 // NewArgument returns a value that means the same wherever it is put. The library keeps the members of an ENUM or

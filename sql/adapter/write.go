@@ -203,11 +203,7 @@ func (a *assigned) Eval(ctx *gms.Context, row gms.Row) (any, error) {
 	if err != nil || value == nil {
 		return nil, err
 	}
-	convert := a.column.Type(ctx).Convert
-	if rounding, ok := a.column.Type(ctx).(gms.RoundingNumberType); ok {
-		convert = rounding.ConvertRound
-	}
-	converted, inRange, err := convert(ctx, value)
+	converted, inRange, err := convertRounding(ctx, a.column.Type(ctx), value)
 	switch {
 	case err != nil:
 		return value, nil //nolint:nilerr // The assignment meets the same error, and knows what IGNORE makes of it.

@@ -52,10 +52,11 @@ func greatestAutomatic(table *catalog.Table) uint64 {
 
 // FormatCollation writes the table options that choose a collation.
 func FormatCollation(collation string) string {
-	return fmt.Sprintf("DEFAULT CHARSET=%s COLLATE=%s", characterSetOf(collation), collation)
+	return fmt.Sprintf("DEFAULT CHARSET=%s COLLATE=%s", CharacterSetOf(collation), collation)
 }
 
-func characterSetOf(collation string) string {
+// CharacterSetOf returns the name of a collation's character set.
+func CharacterSetOf(collation string) string {
 	characterSet, _, _ := strings.Cut(collation, "_")
 	return characterSet
 }
@@ -93,7 +94,7 @@ func formatColumn(column catalog.Column, tableCollation string) string {
 		}
 	}
 	add(column.Collation != "" && column.Collation != tableCollation,
-		"CHARACTER SET "+characterSetOf(column.Collation)+" COLLATE "+column.Collation)
+		"CHARACTER SET "+CharacterSetOf(column.Collation)+" COLLATE "+column.Collation)
 	add(column.Generated != "", "GENERATED ALWAYS AS "+column.Generated)
 	add(column.Generated != "" && column.Virtual, "VIRTUAL")
 	add(column.Generated != "" && !column.Virtual, "STORED")
@@ -178,4 +179,45 @@ func implicitDefault(column *codec.Column) string {
 		return "'null'"
 	}
 	return "0"
+}
+
+func formatForeignKey(table *catalog.Table, key catalog.ForeignKey) string {
+	var own, referenced []string
+	for i, column := range key.Columns {
+		own = append(own, syntax.QuoteName(table.Columns[table.ColumnWithID(column)].Name))
+		referenced = append(referenced, syntax.QuoteName(key.ParentColumns[i]))
+	}
+	parent := syntax.QuoteName(key.ParentTable)
+	if !strings.EqualFold(key.ParentDatabase, table.Database) {
+		parent = syntax.QuoteName(key.ParentDatabase) + "." + parent
+	}
+	text := fmt.Sprintf("CONSTRAINT %s FOREIGN KEY (%s) REFERENCES %s (%s)", syntax.QuoteName(key.Name), strings.Join(own, ", "), parent, strings.Join(referenced, ", "))
+	if key.OnDelete != "" {
+		text += " ON DELETE " + string(key.OnDelete)
+	}
+	if key.OnUpdate != "" {
+		text += " ON UPDATE " + string(key.OnUpdate)
+	}
+	return text
+}
+
+// FormatProcedure writes the statement that recreates a procedure.
+func FormatProcedure(routine *catalog.Routine) string {
+	lines := []string{fmt.Sprintf("CREATE DEFINER=%s PROCEDURE %s(%s)", routine.Definer, syntax.QuoteName(routine.Name), routine.Parameters)}
+	add := func(present bool, text string) {
+		if present {
+			lines = append(lines, "    "+text)
+		}
+	}
+	add(routine.DataAccess != "", routine.DataAccess)
+	add(routine.Deterministic, "DETERMINISTIC")
+	add(routine.Invoker, "SQL SECURITY INVOKER")
+	add(routine.Comment != "", "COMMENT "+syntax.QuoteText(routine.Comment))
+	return strings.Join(append(lines, routine.Body), "\n")
+}
+
+// FormatTrigger writes the statement that recreates a trigger, after those that run before it.
+func FormatTrigger(table *catalog.Table, trigger catalog.Trigger) string {
+	return fmt.Sprintf("CREATE DEFINER=%s TRIGGER %s %s %s ON %s FOR EACH ROW %s",
+		trigger.Definer, syntax.QuoteName(trigger.Name), trigger.Timing, trigger.Event, syntax.QuoteName(table.Name), trigger.Body)
 }

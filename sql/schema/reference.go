@@ -214,19 +214,6 @@ func compareAlike(a, b *codec.Column) bool {
 	return a.Kind == codec.Bytes || types.IsTime(a.Type) || a.Type.Type() == b.Type.Type()
 }
 
-// Extends tells whether a column can hold, in the same form, all that it could before a change.
-func Extends(before, after catalog.Column) bool {
-	old, oldErr := planner.ColumnType(before)
-	next, nextErr := planner.ColumnType(after)
-	if oldErr != nil || nextErr != nil || old.Type() != next.Type() || before.Collation != after.Collation {
-		return false
-	}
-	if text, ok := old.(gms.StringType); ok {
-		return text.Length() <= next.(gms.StringType).Length()
-	}
-	return old.Equals(next) || extends(old, next)
-}
-
 func checkSchedulers(child, parent *catalog.Table) error {
 	fragments := slices.Concat(child.Fragments, parent.Fragments)
 	for _, fragment := range fragments {
@@ -281,24 +268,4 @@ func HasChildren(r *planner.Reference) *mysql.SQLError {
 func describeFailure(r *planner.Reference) string {
 	child := r.Child.Table.Table
 	return fmt.Sprintf("a foreign key constraint fails (%s, %s)", QualifiedName(child), formatForeignKey(child, r.ForeignKey))
-}
-
-func formatForeignKey(table *catalog.Table, key catalog.ForeignKey) string {
-	var own, referenced []string
-	for i, column := range key.Columns {
-		own = append(own, syntax.QuoteName(table.Columns[table.ColumnWithID(column)].Name))
-		referenced = append(referenced, syntax.QuoteName(key.ParentColumns[i]))
-	}
-	parent := syntax.QuoteName(key.ParentTable)
-	if !strings.EqualFold(key.ParentDatabase, table.Database) {
-		parent = syntax.QuoteName(key.ParentDatabase) + "." + parent
-	}
-	text := fmt.Sprintf("CONSTRAINT %s FOREIGN KEY (%s) REFERENCES %s (%s)", syntax.QuoteName(key.Name), strings.Join(own, ", "), parent, strings.Join(referenced, ", "))
-	if key.OnDelete != "" {
-		text += " ON DELETE " + string(key.OnDelete)
-	}
-	if key.OnUpdate != "" {
-		text += " ON UPDATE " + string(key.OnUpdate)
-	}
-	return text
 }

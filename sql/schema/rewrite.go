@@ -42,7 +42,7 @@ func CountsRows(before, after *planner.Table) bool {
 			continue
 		}
 		old := before.Columns[at]
-		sameValues := old.Type == column.Type || extends(before.Codecs[at].Type, after.Codecs[position].Type)
+		sameValues := old.Type == column.Type || addsValues(before.Codecs[at].Type, after.Codecs[position].Type)
 		if !sameValues || old.Collation != column.Collation || column.SRID != "" && old.SRID != column.SRID || !old.AutoIncrement && column.AutoIncrement {
 			return true
 		}
@@ -50,8 +50,8 @@ func CountsRows(before, after *planner.Table) bool {
 	return slices.ContainsFunc(after.Checks, func(c catalog.Check) bool { return c.Enforced && !slices.Contains(before.Checks, c) })
 }
 
-// extends tells whether a type only adds to the values of another, which stay as they are stored.
-func extends(before, after gms.Type) bool {
+// addsValues tells whether a type only adds to the values of another, which stay as they are stored.
+func addsValues(before, after gms.Type) bool {
 	switch kind := before.Type(); {
 	case kind != after.Type():
 	case kind == sqltypes.VarChar:
@@ -62,4 +62,17 @@ func extends(before, after gms.Type) bool {
 		return len(old) <= len(members) && slices.Equal(old, members[:len(old)])
 	}
 	return false
+}
+
+// Extends tells whether a column can hold, in the same form, all that it could before a change.
+func Extends(before, after catalog.Column) bool {
+	old, oldErr := planner.ColumnType(before)
+	next, nextErr := planner.ColumnType(after)
+	if oldErr != nil || nextErr != nil || old.Type() != next.Type() || before.Collation != after.Collation {
+		return false
+	}
+	if text, ok := old.(gms.StringType); ok {
+		return text.Length() <= next.(gms.StringType).Length()
+	}
+	return old.Equals(next) || addsValues(old, next)
 }

@@ -1,9 +1,6 @@
 package schema
 
 import (
-	"fmt"
-	"strings"
-
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/mysql"
 	"github.com/dolthub/vitess/go/vt/sqlparser"
@@ -62,25 +59,4 @@ func (p Parameter) Mode() string {
 		return "OUT"
 	}
 	return "INOUT"
-}
-
-// FormatProcedure writes the statement that recreates a procedure.
-func FormatProcedure(routine *catalog.Routine) string {
-	lines := []string{fmt.Sprintf("CREATE DEFINER=%s PROCEDURE %s(%s)", routine.Definer, syntax.QuoteName(routine.Name), routine.Parameters)}
-	add := func(present bool, text string) {
-		if present {
-			lines = append(lines, "    "+text)
-		}
-	}
-	add(routine.DataAccess != "", routine.DataAccess)
-	add(routine.Deterministic, "DETERMINISTIC")
-	add(routine.Invoker, "SQL SECURITY INVOKER")
-	add(routine.Comment != "", "COMMENT "+syntax.QuoteText(routine.Comment))
-	return strings.Join(append(lines, routine.Body), "\n")
-}
-
-// FormatTrigger writes the statement that recreates a trigger, after those that run before it.
-func FormatTrigger(table *catalog.Table, trigger catalog.Trigger) string {
-	return fmt.Sprintf("CREATE DEFINER=%s TRIGGER %s %s %s ON %s FOR EACH ROW %s",
-		trigger.Definer, syntax.QuoteName(trigger.Name), trigger.Timing, trigger.Event, syntax.QuoteName(table.Name), trigger.Body)
 }
