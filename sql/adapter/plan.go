@@ -91,6 +91,9 @@ func (e *Engine) Compile(ctx *gms.Context, request Request) (*Plan, error) {
 	if err := p.selectPartitions(ctx, request.Statement.Selections); err != nil {
 		return nil, err
 	}
+	if err := p.amendTargets(ctx); err != nil {
+		return nil, err
+	}
 	if err := p.amendBound(ctx); err != nil {
 		return nil, err
 	}

@@ -7,7 +7,6 @@ import (
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/plan"
-	"github.com/dolthub/go-mysql-server/sql/transform"
 	"github.com/dolthub/go-mysql-server/sql/types"
 	"github.com/dolthub/vitess/go/mysql"
 
@@ -82,6 +81,7 @@ func (p *Plan) amendUpdate(ctx *gms.Context, update *plan.Update) {
 	child := update.Child
 	if joined {
 		child = join.Child
+		correctTargets(ctx, join)
 	}
 	source, ok := child.(*plan.UpdateSource)
 	if !ok {
@@ -115,40 +115,6 @@ func (p *Plan) amendUpdate(ctx *gms.Context, update *plan.Update) {
 			position, 0, exactType(column.Type), column.DatabaseSource, column.Source, column.Name, column.Nullable))
 	}
 	source.Child = plan.NewProject(ctx, fields, source.Child)
-}
-
-// placeChecks points the checks of an UPDATE with a join at their tables' columns in the joined row. The library looks
-// for those under the table's name, and so misses a table that has an alias.
-func placeChecks(ctx *gms.Context, update *plan.Update, targets []updateTarget) {
-	var placed gms.CheckConstraints
-	for _, check := range update.Checks() {
-		before := len(placed)
-		for _, target := range targets {
-			if moved, ok := target.place(ctx, check.Expr); ok {
-				own := *check
-				own.Expr = moved
-				placed = append(placed, &own)
-			}
-		}
-		if len(placed) == before {
-			placed = append(placed, check)
-		}
-	}
-	*update = *update.WithChecks(placed).(*plan.Update)
-}
-
-// place returns an expression on the joined row, if its columns are those of the target's table.
-func (t updateTarget) place(ctx *gms.Context, root gms.Expression) (_ gms.Expression, ok bool) {
-	ok = true
-	moved, _, err := transform.Expr(ctx, root, func(_ *gms.Context, e gms.Expression) (gms.Expression, transform.TreeIdentity, error) {
-		field, isField := e.(*expression.GetField)
-		if !isField {
-			return e, transform.SameTree, nil
-		}
-		ok = ok && catalog.TableKey(field.Database(), field.Table()) == t.table.Key()
-		return field.WithIndex(t.offset + t.table.ColumnNamed(field.Name())), transform.NewTree, nil
-	})
-	return moved, ok && err == nil
 }
 
 // markTargets has the tables that a statement changes read with exclusive locks, and returns them.
