@@ -147,7 +147,7 @@ var rewordings = []struct {
 	library *regexp.Regexp
 	mysql   string
 }{
-	{regexp.MustCompile(context.Canceled.Error()), "Query execution was interrupted"},
+	{regexp.MustCompile(`(^|: )` + context.Canceled.Error() + `$`), "${1}Query execution was interrupted"},
 	{regexp.MustCompile(`^table not found: (.*?)(, maybe you mean.*)?$`), "Table '$1' doesn't exist$2"},
 	{regexp.MustCompile(`^database not found: (.*?)(, maybe you mean.*)?$`), "Unknown database '$1'$2"},
 	{regexp.MustCompile(`^column "(.*)" could not be found in any table in scope`), "Unknown column '$1' in 'field list'"},

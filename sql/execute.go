@@ -37,7 +37,10 @@ func (s *session) execute(ctx *gms.Context, st *statement, arguments []adapter.A
 		return err
 	}
 	if err := s.namedLocks.confirm(ctx); err != nil {
-		s.rollback()
+		// KILL QUERY ends only the statement.
+		if ctx.Err() == nil {
+			s.rollback()
+		}
 		return err
 	}
 	if isQuery(st.Tree) {

@@ -1,8 +1,10 @@
 package sql
 
 import (
+	"context"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/plenumdb/plenum/txn"
@@ -63,5 +65,15 @@ func TestRetryKeepsWhatSetTransactionChose(t *testing.T) {
 	})
 	if err != nil || !slices.Equal(levels, []isolation{readCommitted, readCommitted}) || s.nextIsolation() != serializable {
 		t.Errorf("the attempts ran at %v and ended with %v; the next transaction gets %v", levels, err, s.nextIsolation())
+	}
+}
+
+func TestAnErrorQuotesAValueAsItIs(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 1).connect(1)
+	c.exec("CREATE TABLE t (word VARCHAR(20) PRIMARY KEY)")
+	_, err := c.ExecContext(t.Context(), "INSERT INTO t VALUES (?), (?)", context.Canceled.Error(), context.Canceled.Error())
+	if err == nil || !strings.Contains(err.Error(), "'"+context.Canceled.Error()+"'") {
+		t.Errorf("got %v", err)
 	}
 }

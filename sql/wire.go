@@ -41,9 +41,10 @@ func (l screeningListener) Accept() (net.Conn, error) {
 	}
 }
 
-// A screen stands between a client's packets and vitess, for two reasons. Vitess reads a message of any size into
-// memory, even before a login. And it runs its own parser over a statement that is being prepared, which knows neither all of MySQL's
-// syntax nor a bound on depth, so the screen keeps that text back and passes a harmless one instead.
+// A screen stands between a client's packets and vitess. Vitess reads a message of any size into memory, even before a
+// login. And it runs its own parser over a statement that is being prepared, which knows neither all of MySQL's syntax
+// nor a bound on depth, so the screen keeps that text back and passes a harmless one instead. Being in that place, it
+// also does TLS (handshake.go) and writes the result sets of a CALL (ahead.go).
 //
 // A read may be cut short by a deadline at any point, and go on later.
 type screen struct {
