@@ -126,7 +126,8 @@ func (r *Rows) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	err = forEach(ctx, len(cursors), r.read.Access, func(ctx context.Context, i int) error { return cursors[i].Fetch(ctx) })
+	bundles := txn.Bundles(cursors)
+	err = forEach(ctx, len(bundles), r.read.Access, func(ctx context.Context, i int) error { return bundles[i].Fetch(ctx) })
 	if err != nil {
 		return err
 	}

@@ -40,28 +40,34 @@ func (tx *Tx) Scan(fragment *catalog.Fragment, spans []*message.Span, read Read)
 	return c
 }
 
-// Fetch gets a page unless one is at hand, so that the next step does not wait.
-func (c *Cursor) Fetch(ctx context.Context) error {
-	if len(c.rows) > 0 || len(c.pager.spans) == 0 {
+func (c *Cursor) needsPage() bool { return len(c.rows) == 0 && len(c.pager.spans) > 0 }
+
+// fetch gets a page unless one is at hand.
+func (c *Cursor) fetch(ctx context.Context) error {
+	if !c.needsPage() {
 		return nil
 	}
 	stored, covered, err := c.pager.next(ctx, c.pageSize)
-	if err != nil {
-		return err
+	if err == nil {
+		c.accept(stored, covered)
 	}
+	return err
+}
+
+// accept lays the transaction's writes over the stored rows of some spans.
+func (c *Cursor) accept(stored []*message.Row, covered []*message.Span) {
 	own := c.own.within(covered)
 	if c.pager.reverse {
 		slices.Reverse(own)
 	}
 	c.rows = mergeRows(stored, own, order(c.pager.reverse), func(_, _ *message.Row) bool { return true })
 	c.pageSize = min(2*c.pageSize, largestPage)
-	return nil
 }
 
 // Next moves to the next row, and reports whether there is one.
 func (c *Cursor) Next(ctx context.Context) (bool, error) {
 	for {
-		if err := c.Fetch(ctx); err != nil || len(c.rows) == 0 && len(c.pager.spans) == 0 {
+		if err := c.fetch(ctx); err != nil || len(c.rows) == 0 && len(c.pager.spans) == 0 {
 			return false, err
 		}
 		for len(c.rows) > 0 {

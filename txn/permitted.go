@@ -41,6 +41,9 @@ func (p *pager) mayUsePermit() bool {
 
 // readPermitted reads a page at the site's own copy, if the site has a permit for that.
 func (p *pager) readPermitted(ctx context.Context, limit int) (_ storage.Page, served bool, _ error) {
+	if !p.mayUsePermit() {
+		return storage.Page{}, false, nil
+	}
 	tx := p.tx
 	if permit := tx.site.permitFor(p.fragment); permit != nil && tx.admit(p.fragment) == nil && tx.shelter(permit, p.access, p.spans) {
 		page := permit.space.Read(storage.Query{Spans: p.spans, At: clock.Newest, Reverse: p.reverse, Limit: limit})

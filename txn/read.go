@@ -116,12 +116,10 @@ func (p *pager) next(ctx context.Context, limit int) (rows []*message.Row, cover
 	if p.fragment.Temporary {
 		return p.nextTemporary()
 	}
-	if p.mayUsePermit() {
-		if page, served, err := p.readPermitted(ctx, limit); err != nil {
-			return nil, nil, err
-		} else if served {
-			return page.Rows, p.pass(page), nil
-		}
+	if page, served, err := p.readPermitted(ctx, limit); err != nil {
+		return nil, nil, err
+	} else if served {
+		return page.Rows, p.pass(page), nil
 	}
 	var replies []*message.ReadReply
 	err = p.tx.schedule(ctx, p.fragment, p.access, func(r route) (culprit id.Participant, err error) {

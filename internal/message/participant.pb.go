@@ -653,6 +653,96 @@ func (x *ReadReply) GetTimestamp() uint64 {
 	return 0
 }
 
+// ReadRequests are locked reads of several fragments, with one ticket. They fail as one.
+type ReadRequests struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Requests      []*ReadRequest         `protobuf:"bytes,1,rep,name=requests,proto3" json:"requests,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReadRequests) Reset() {
+	*x = ReadRequests{}
+	mi := &file_participant_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReadRequests) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReadRequests) ProtoMessage() {}
+
+func (x *ReadRequests) ProtoReflect() protoreflect.Message {
+	mi := &file_participant_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReadRequests.ProtoReflect.Descriptor instead.
+func (*ReadRequests) Descriptor() ([]byte, []int) {
+	return file_participant_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *ReadRequests) GetRequests() []*ReadRequest {
+	if x != nil {
+		return x.Requests
+	}
+	return nil
+}
+
+type ReadReplies struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In the order of the requests, and all with one grant.
+	Replies       []*ReadReply `protobuf:"bytes,1,rep,name=replies,proto3" json:"replies,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReadReplies) Reset() {
+	*x = ReadReplies{}
+	mi := &file_participant_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReadReplies) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReadReplies) ProtoMessage() {}
+
+func (x *ReadReplies) ProtoReflect() protoreflect.Message {
+	mi := &file_participant_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReadReplies.ProtoReflect.Descriptor instead.
+func (*ReadReplies) Descriptor() ([]byte, []int) {
+	return file_participant_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *ReadReplies) GetReplies() []*ReadReply {
+	if x != nil {
+		return x.Replies
+	}
+	return nil
+}
+
 // PresentReply helps to choose the timestamp of a snapshot.
 type PresentReply struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -666,7 +756,7 @@ type PresentReply struct {
 
 func (x *PresentReply) Reset() {
 	*x = PresentReply{}
-	mi := &file_participant_proto_msgTypes[6]
+	mi := &file_participant_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -678,7 +768,7 @@ func (x *PresentReply) String() string {
 func (*PresentReply) ProtoMessage() {}
 
 func (x *PresentReply) ProtoReflect() protoreflect.Message {
-	mi := &file_participant_proto_msgTypes[6]
+	mi := &file_participant_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -691,7 +781,7 @@ func (x *PresentReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PresentReply.ProtoReflect.Descriptor instead.
 func (*PresentReply) Descriptor() ([]byte, []int) {
-	return file_participant_proto_rawDescGZIP(), []int{6}
+	return file_participant_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *PresentReply) GetTimestamp() uint64 {
@@ -721,7 +811,7 @@ type ConfirmRequest struct {
 
 func (x *ConfirmRequest) Reset() {
 	*x = ConfirmRequest{}
-	mi := &file_participant_proto_msgTypes[7]
+	mi := &file_participant_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -733,7 +823,7 @@ func (x *ConfirmRequest) String() string {
 func (*ConfirmRequest) ProtoMessage() {}
 
 func (x *ConfirmRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_participant_proto_msgTypes[7]
+	mi := &file_participant_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -746,7 +836,7 @@ func (x *ConfirmRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConfirmRequest.ProtoReflect.Descriptor instead.
 func (*ConfirmRequest) Descriptor() ([]byte, []int) {
-	return file_participant_proto_rawDescGZIP(), []int{7}
+	return file_participant_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ConfirmRequest) GetTicket() *Ticket {
@@ -773,7 +863,7 @@ type ConfirmReply struct {
 
 func (x *ConfirmReply) Reset() {
 	*x = ConfirmReply{}
-	mi := &file_participant_proto_msgTypes[8]
+	mi := &file_participant_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -785,7 +875,7 @@ func (x *ConfirmReply) String() string {
 func (*ConfirmReply) ProtoMessage() {}
 
 func (x *ConfirmReply) ProtoReflect() protoreflect.Message {
-	mi := &file_participant_proto_msgTypes[8]
+	mi := &file_participant_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -798,7 +888,7 @@ func (x *ConfirmReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ConfirmReply.ProtoReflect.Descriptor instead.
 func (*ConfirmReply) Descriptor() ([]byte, []int) {
-	return file_participant_proto_rawDescGZIP(), []int{8}
+	return file_participant_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ConfirmReply) GetCeiling() uint64 {
@@ -824,7 +914,7 @@ type WriteRequest struct {
 
 func (x *WriteRequest) Reset() {
 	*x = WriteRequest{}
-	mi := &file_participant_proto_msgTypes[9]
+	mi := &file_participant_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -836,7 +926,7 @@ func (x *WriteRequest) String() string {
 func (*WriteRequest) ProtoMessage() {}
 
 func (x *WriteRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_participant_proto_msgTypes[9]
+	mi := &file_participant_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -849,7 +939,7 @@ func (x *WriteRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteRequest.ProtoReflect.Descriptor instead.
 func (*WriteRequest) Descriptor() ([]byte, []int) {
-	return file_participant_proto_rawDescGZIP(), []int{9}
+	return file_participant_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *WriteRequest) GetTicket() *Ticket {
@@ -890,7 +980,7 @@ type WriteReply struct {
 
 func (x *WriteReply) Reset() {
 	*x = WriteReply{}
-	mi := &file_participant_proto_msgTypes[10]
+	mi := &file_participant_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -902,7 +992,7 @@ func (x *WriteReply) String() string {
 func (*WriteReply) ProtoMessage() {}
 
 func (x *WriteReply) ProtoReflect() protoreflect.Message {
-	mi := &file_participant_proto_msgTypes[10]
+	mi := &file_participant_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -915,7 +1005,7 @@ func (x *WriteReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteReply.ProtoReflect.Descriptor instead.
 func (*WriteReply) Descriptor() ([]byte, []int) {
-	return file_participant_proto_rawDescGZIP(), []int{10}
+	return file_participant_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *WriteReply) GetGrant() uint64 {
@@ -944,7 +1034,7 @@ type ReleaseRequest struct {
 
 func (x *ReleaseRequest) Reset() {
 	*x = ReleaseRequest{}
-	mi := &file_participant_proto_msgTypes[11]
+	mi := &file_participant_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -956,7 +1046,7 @@ func (x *ReleaseRequest) String() string {
 func (*ReleaseRequest) ProtoMessage() {}
 
 func (x *ReleaseRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_participant_proto_msgTypes[11]
+	mi := &file_participant_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -969,7 +1059,7 @@ func (x *ReleaseRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReleaseRequest.ProtoReflect.Descriptor instead.
 func (*ReleaseRequest) Descriptor() ([]byte, []int) {
-	return file_participant_proto_rawDescGZIP(), []int{11}
+	return file_participant_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ReleaseRequest) GetTicket() *Ticket {
@@ -999,7 +1089,7 @@ type SequenceRequest struct {
 
 func (x *SequenceRequest) Reset() {
 	*x = SequenceRequest{}
-	mi := &file_participant_proto_msgTypes[12]
+	mi := &file_participant_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1011,7 +1101,7 @@ func (x *SequenceRequest) String() string {
 func (*SequenceRequest) ProtoMessage() {}
 
 func (x *SequenceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_participant_proto_msgTypes[12]
+	mi := &file_participant_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1024,7 +1114,7 @@ func (x *SequenceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SequenceRequest.ProtoReflect.Descriptor instead.
 func (*SequenceRequest) Descriptor() ([]byte, []int) {
-	return file_participant_proto_rawDescGZIP(), []int{12}
+	return file_participant_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *SequenceRequest) GetSequence() uint32 {
@@ -1057,7 +1147,7 @@ type SequenceReply struct {
 
 func (x *SequenceReply) Reset() {
 	*x = SequenceReply{}
-	mi := &file_participant_proto_msgTypes[13]
+	mi := &file_participant_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1069,7 +1159,7 @@ func (x *SequenceReply) String() string {
 func (*SequenceReply) ProtoMessage() {}
 
 func (x *SequenceReply) ProtoReflect() protoreflect.Message {
-	mi := &file_participant_proto_msgTypes[13]
+	mi := &file_participant_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1082,7 +1172,7 @@ func (x *SequenceReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SequenceReply.ProtoReflect.Descriptor instead.
 func (*SequenceReply) Descriptor() ([]byte, []int) {
-	return file_participant_proto_rawDescGZIP(), []int{13}
+	return file_participant_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *SequenceReply) GetFirst() uint64 {
@@ -1101,7 +1191,7 @@ type CatalogVersion struct {
 
 func (x *CatalogVersion) Reset() {
 	*x = CatalogVersion{}
-	mi := &file_participant_proto_msgTypes[14]
+	mi := &file_participant_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1113,7 +1203,7 @@ func (x *CatalogVersion) String() string {
 func (*CatalogVersion) ProtoMessage() {}
 
 func (x *CatalogVersion) ProtoReflect() protoreflect.Message {
-	mi := &file_participant_proto_msgTypes[14]
+	mi := &file_participant_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1126,7 +1216,7 @@ func (x *CatalogVersion) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CatalogVersion.ProtoReflect.Descriptor instead.
 func (*CatalogVersion) Descriptor() ([]byte, []int) {
-	return file_participant_proto_rawDescGZIP(), []int{14}
+	return file_participant_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *CatalogVersion) GetVersion() uint64 {
@@ -1151,7 +1241,7 @@ type Ledger struct {
 
 func (x *Ledger) Reset() {
 	*x = Ledger{}
-	mi := &file_participant_proto_msgTypes[15]
+	mi := &file_participant_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1163,7 +1253,7 @@ func (x *Ledger) String() string {
 func (*Ledger) ProtoMessage() {}
 
 func (x *Ledger) ProtoReflect() protoreflect.Message {
-	mi := &file_participant_proto_msgTypes[15]
+	mi := &file_participant_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1176,7 +1266,7 @@ func (x *Ledger) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ledger.ProtoReflect.Descriptor instead.
 func (*Ledger) Descriptor() ([]byte, []int) {
-	return file_participant_proto_rawDescGZIP(), []int{15}
+	return file_participant_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Ledger) GetNextNumber() uint64 {
@@ -1250,7 +1340,11 @@ const file_participant_proto_rawDesc = "" +
 	"\bsnapshot\x18\x04 \x01(\x06R\bsnapshot\x12%\n" +
 	"\x0eschema_version\x18\x05 \x01(\x04R\rschemaVersion\x12\x1a\n" +
 	"\bcomplete\x18\x06 \x01(\bR\bcomplete\x12\x1c\n" +
-	"\ttimestamp\x18\a \x01(\x06R\ttimestamp\"H\n" +
+	"\ttimestamp\x18\a \x01(\x06R\ttimestamp\"?\n" +
+	"\fReadRequests\x12/\n" +
+	"\brequests\x18\x01 \x03(\v2\x13.plenum.ReadRequestR\brequests\":\n" +
+	"\vReadReplies\x12+\n" +
+	"\areplies\x18\x01 \x03(\v2\x11.plenum.ReadReplyR\areplies\"H\n" +
 	"\fPresentReply\x12\x1c\n" +
 	"\ttimestamp\x18\x01 \x01(\x06R\ttimestamp\x12\x1a\n" +
 	"\bpartners\x18\x02 \x03(\rR\bpartners\"[\n" +
@@ -1311,7 +1405,7 @@ func file_participant_proto_rawDescGZIP() []byte {
 }
 
 var file_participant_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_participant_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_participant_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_participant_proto_goTypes = []any{
 	(Scheduling)(0),         // 0: plenum.Scheduling
 	(ReadKind)(0),           // 1: plenum.ReadKind
@@ -1321,39 +1415,43 @@ var file_participant_proto_goTypes = []any{
 	(*LockReply)(nil),       // 5: plenum.LockReply
 	(*ReadRequest)(nil),     // 6: plenum.ReadRequest
 	(*ReadReply)(nil),       // 7: plenum.ReadReply
-	(*PresentReply)(nil),    // 8: plenum.PresentReply
-	(*ConfirmRequest)(nil),  // 9: plenum.ConfirmRequest
-	(*ConfirmReply)(nil),    // 10: plenum.ConfirmReply
-	(*WriteRequest)(nil),    // 11: plenum.WriteRequest
-	(*WriteReply)(nil),      // 12: plenum.WriteReply
-	(*ReleaseRequest)(nil),  // 13: plenum.ReleaseRequest
-	(*SequenceRequest)(nil), // 14: plenum.SequenceRequest
-	(*SequenceReply)(nil),   // 15: plenum.SequenceReply
-	(*CatalogVersion)(nil),  // 16: plenum.CatalogVersion
-	(*Ledger)(nil),          // 17: plenum.Ledger
-	(*Span)(nil),            // 18: plenum.Span
-	(*Row)(nil),             // 19: plenum.Row
-	(*Changes)(nil),         // 20: plenum.Changes
+	(*ReadRequests)(nil),    // 8: plenum.ReadRequests
+	(*ReadReplies)(nil),     // 9: plenum.ReadReplies
+	(*PresentReply)(nil),    // 10: plenum.PresentReply
+	(*ConfirmRequest)(nil),  // 11: plenum.ConfirmRequest
+	(*ConfirmReply)(nil),    // 12: plenum.ConfirmReply
+	(*WriteRequest)(nil),    // 13: plenum.WriteRequest
+	(*WriteReply)(nil),      // 14: plenum.WriteReply
+	(*ReleaseRequest)(nil),  // 15: plenum.ReleaseRequest
+	(*SequenceRequest)(nil), // 16: plenum.SequenceRequest
+	(*SequenceReply)(nil),   // 17: plenum.SequenceReply
+	(*CatalogVersion)(nil),  // 18: plenum.CatalogVersion
+	(*Ledger)(nil),          // 19: plenum.Ledger
+	(*Span)(nil),            // 20: plenum.Span
+	(*Row)(nil),             // 21: plenum.Row
+	(*Changes)(nil),         // 22: plenum.Changes
 }
 var file_participant_proto_depIdxs = []int32{
-	18, // 0: plenum.Claim.spans:type_name -> plenum.Span
+	20, // 0: plenum.Claim.spans:type_name -> plenum.Span
 	0,  // 1: plenum.Claim.scheduling:type_name -> plenum.Scheduling
 	2,  // 2: plenum.LockRequest.ticket:type_name -> plenum.Ticket
 	3,  // 3: plenum.LockRequest.claims:type_name -> plenum.Claim
 	2,  // 4: plenum.ReadRequest.ticket:type_name -> plenum.Ticket
 	3,  // 5: plenum.ReadRequest.claim:type_name -> plenum.Claim
 	1,  // 6: plenum.ReadRequest.kind:type_name -> plenum.ReadKind
-	19, // 7: plenum.ReadReply.rows:type_name -> plenum.Row
-	2,  // 8: plenum.ConfirmRequest.ticket:type_name -> plenum.Ticket
-	2,  // 9: plenum.WriteRequest.ticket:type_name -> plenum.Ticket
-	3,  // 10: plenum.WriteRequest.claims:type_name -> plenum.Claim
-	20, // 11: plenum.WriteRequest.changes:type_name -> plenum.Changes
-	2,  // 12: plenum.ReleaseRequest.ticket:type_name -> plenum.Ticket
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	21, // 7: plenum.ReadReply.rows:type_name -> plenum.Row
+	6,  // 8: plenum.ReadRequests.requests:type_name -> plenum.ReadRequest
+	7,  // 9: plenum.ReadReplies.replies:type_name -> plenum.ReadReply
+	2,  // 10: plenum.ConfirmRequest.ticket:type_name -> plenum.Ticket
+	2,  // 11: plenum.WriteRequest.ticket:type_name -> plenum.Ticket
+	3,  // 12: plenum.WriteRequest.claims:type_name -> plenum.Claim
+	22, // 13: plenum.WriteRequest.changes:type_name -> plenum.Changes
+	2,  // 14: plenum.ReleaseRequest.ticket:type_name -> plenum.Ticket
+	15, // [15:15] is the sub-list for method output_type
+	15, // [15:15] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_participant_proto_init() }
@@ -1368,7 +1466,7 @@ func file_participant_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_participant_proto_rawDesc), len(file_participant_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   16,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

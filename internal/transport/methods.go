@@ -34,6 +34,7 @@ var (
 	Release        = method[message.ReleaseRequest, message.Nothing](26)
 	Sequence       = method[message.SequenceRequest, message.SequenceReply](27)
 	CatalogVersion = method[message.Nothing, message.CatalogVersion](28)
+	ReadSeveral    = method[message.ReadRequests, message.ReadReplies](29)
 
 	// Between the members of a commit protocol.
 	Commit    = method[message.CommitMessage, message.Nothing](30)

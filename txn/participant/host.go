@@ -67,6 +67,7 @@ func NewHost(config Config) *Host {
 	ticket := func(ticket *message.Ticket) *message.Ticket { return ticket }
 	transport.Lock.Handle(h.Node, byTicket(h, (*message.LockRequest).GetTicket, (*tenure).admitLock))
 	transport.Read.Handle(h.Node, byTicket(h, (*message.ReadRequest).GetTicket, (*tenure).admitRead))
+	transport.ReadSeveral.Handle(h.Node, byTicket(h, sharedTicket, (*tenure).readSeveral))
 	transport.Changes.Handle(h.Node, byTicket(h, changesTicket, (*tenure).changes))
 	transport.HeldLocks.Handle(h.Node, byTicket(h, ticket, (*tenure).heldLocks))
 	transport.Present.Handle(h.Node, byTicket(h, ticket, (*tenure).present))

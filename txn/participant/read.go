@@ -34,6 +34,28 @@ func (t *tenure) read(ctx context.Context, request *message.ReadRequest) (reply 
 	return reply, t.log.Verify()
 }
 
+func (t *tenure) readSeveral(ctx context.Context, several *message.ReadRequests) (*message.ReadReplies, error) {
+	replies := make([]*message.ReadReply, len(several.Requests))
+	for i, request := range several.Requests {
+		var err error
+		if replies[i], err = t.admitRead(ctx, request); err != nil {
+			return nil, err
+		}
+		// A ticket without a grant makes a new branch if the last read's has been dropped.
+		if replies[i].Grant != replies[0].Grant {
+			return nil, t.locksLost()
+		}
+	}
+	return &message.ReadReplies{Replies: replies}, nil
+}
+
+func sharedTicket(several *message.ReadRequests) *message.Ticket {
+	if len(several.Requests) == 0 {
+		return nil
+	}
+	return several.Requests[0].Ticket
+}
+
 func (t *tenure) page(request *message.ReadRequest, at clock.Timestamp) storage.Page {
 	return t.space.Read(storage.Query{
 		Spans: request.Claim.GetSpans(), At: at,
