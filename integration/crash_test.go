@@ -59,6 +59,14 @@ func TestSiteCatchesUpFromASnapshot(t *testing.T) {
 	for id := range rows {
 		c.exec(fmt.Sprintf("INSERT INTO t VALUES (%d, %d)", id, id%10))
 	}
+	eventually(t, func() error {
+		for site := 1; site <= 2; site++ {
+			if first := scrape(t, db.sites.Site(site))[`raft_first_index{group="group 1"}`]; first < rows/2 {
+				return fmt.Errorf("the log of site %d begins at entry %v", site, first)
+			}
+		}
+		return nil
+	})
 
 	db.restart()
 	db.awaitLeaders() // From here on, site 3 answers from its own copy.

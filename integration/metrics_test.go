@@ -10,15 +10,24 @@ import (
 	"github.com/plenumdb/plenum/internal/tools/cluster"
 )
 
+// scrape returns the value of each of a site's series.
+func scrape(t *testing.T, site *cluster.Site) map[string]float64 {
+	values := map[string]float64{}
+	_, page := fetch(t, "http://"+site.HTTP+"/metrics", "")
+	for _, series := range regexp.MustCompile(`(?m)^plenum_(.*) (\S+)$`).FindAllStringSubmatch(page, -1) {
+		value, err := strconv.ParseFloat(series[2], 64)
+		must(t, err)
+		values[series[1]] = value
+	}
+	return values
+}
+
 // scrapeAll adds up each series over the sites.
 func scrapeAll(t *testing.T, sites *cluster.Cluster) map[string]float64 {
 	sums := map[string]float64{}
 	for _, site := range sites.Sites() {
-		_, page := fetch(t, "http://"+site.HTTP+"/metrics", "")
-		for _, series := range regexp.MustCompile(`(?m)^plenum_(.*) (\S+)$`).FindAllStringSubmatch(page, -1) {
-			value, err := strconv.ParseFloat(series[2], 64)
-			must(t, err)
-			sums[series[1]] += value
+		for series, value := range scrape(t, site) {
+			sums[series] += value
 		}
 	}
 	return sums

@@ -60,6 +60,7 @@ type Group struct {
 	host  *Host
 	space *storage.Space
 	raft  *raft.Raft
+	log   raft.LogStore
 	// started is closed once raft is set. The library calls back before its constructor returns.
 	started chan struct{}
 	// requests carries the requests of other members to the library.
@@ -103,8 +104,8 @@ func (h *Host) Start(config GroupConfig) (*Group, error) {
 		return nil, fmt.Errorf("the log of %v: %w", config.ID, err)
 	}
 	log = memberLog{log, g}
-	cache := newLogCache(cachedEntries, log)
-	g.raft, err = raft.NewRaft(g.raftConfig(), newApplier(g), cache, log, snapshots{g}, &sender{group: g})
+	g.log = newLogCache(cachedEntries, log)
+	g.raft, err = raft.NewRaft(g.raftConfig(), newApplier(g), g.log, log, snapshots{g}, &sender{group: g})
 	if err != nil {
 		return nil, fmt.Errorf("starting %v: %w", config.ID, err)
 	}

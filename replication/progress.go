@@ -8,9 +8,10 @@ func (h *Host) Progress() (members []metrics.Group) {
 	defer h.mu.RUnlock()
 	for name, g := range h.groups {
 		leader := g.Leader()
+		first, _ := g.log.FirstIndex() // It is 0 for a log that is empty or closed.
 		members = append(members, metrics.Group{
 			Name: name.String(), Leads: leader == h.node.Self(), HasLeader: leader != 0,
-			Term: g.raft.CurrentTerm(), Committed: g.raft.CommitIndex(), Applied: g.raft.AppliedIndex(),
+			Term: g.raft.CurrentTerm(), First: first, Committed: g.raft.CommitIndex(), Applied: g.raft.AppliedIndex(),
 		})
 	}
 	return members

@@ -20,9 +20,9 @@ type State struct {
 
 // Group describes the site's member of a Raft group.
 type Group struct {
-	Name                     string
-	Leads, HasLeader         bool
-	Term, Committed, Applied uint64
+	Name                            string
+	Leads, HasLeader                bool
+	Term, First, Committed, Applied uint64
 }
 
 // Storage describes the site's store. The counts begin when it is opened.
@@ -79,6 +79,7 @@ func (read stateCollector) Collect(out chan<- prometheus.Metric) {
 		gauge("raft_leads", truth(group.Leads), "1 if this site leads the group.")
 		gauge("raft_has_leader", truth(group.HasLeader), "1 if this site knows of a leader of the group.")
 		gauge("raft_term", float64(group.Term), "The group's term, which each election raises.")
+		gauge("raft_first_index", float64(group.First), "The oldest entry in this site's log. A member that lacks earlier ones needs a snapshot.")
 		gauge("raft_committed_index", float64(group.Committed), "The last entry that this site knows to be committed.")
 		gauge("raft_applied_index", float64(group.Applied), "The last entry that this site has handed to its state machine.")
 	}
