@@ -25,42 +25,21 @@ func (t *Table) Held() []*message.LockStatus {
 func (t *Table) Waits() []*message.Wait {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	// The many that wait for one hot row share one search for its holders.
-	type wish struct {
-		start, end        string
-		exclusive, intent bool
-	}
-	holders := map[wish][]*Owner{}
 	var waits []*message.Wait
 	for place, r := range t.queue {
-		key := wish{string(r.span.Start), string(r.span.End), r.exclusive, r.intent}
-		if _, known := holders[key]; !known {
-			holders[key] = t.holders(&request{span: r.span, exclusive: r.exclusive, intent: r.intent})
-		}
 		waits = append(waits, &message.Wait{
 			Txn: uint64(r.owner.txn), Id: r.id, AgeNanos: int64(time.Since(r.since)),
 			Lock:     &message.Lock{Span: r.span, Exclusive: r.exclusive},
-			Blockers: r.blockers(holders[key], t.queue[:place]),
+			Blockers: r.blockers(t.queue[:place]),
 			Step:     r.ticket.Step, Work: r.ticket.Work, Began: r.ticket.Began,
 		})
 	}
 	return waits
 }
 
-func (t *Table) holders(r *request) (holders []*Owner) {
-	for _, owner := range t.owners {
-		if owner.blocks(r) {
-			holders = append(holders, owner)
-		}
-	}
-	return holders
-}
-
-func (r *request) blockers(holders []*Owner, ahead []*request) (blockers []uint64) {
-	for _, holder := range holders {
-		if !r.exempts(holder) {
-			blockers = append(blockers, uint64(holder.txn))
-		}
+func (r *request) blockers(ahead []*request) (blockers []uint64) {
+	for _, holder := range r.holders {
+		blockers = append(blockers, uint64(holder.txn))
 	}
 	for _, earlier := range slices.Backward(ahead) {
 		if !r.queuesBehind(earlier) {

@@ -57,6 +57,8 @@ type request struct {
 	// intent goes with exclusive.
 	intent bool
 	ticket *message.Ticket
+	// holders are the owners that block it. They are kept up to date while it waits, so that a release searches nothing.
+	holders []*Owner
 
 	// Only a request that waits has these.
 	id     uint64
@@ -79,11 +81,11 @@ func NewTable(onWait func(*message.Ticket)) *Table { return &Table{onWait: onWai
 // they are those of a transaction that was prepared before the table existed.
 func (t *Table) Join(txn id.Txn, held []*message.Lock) *Owner {
 	owner := &Owner{txn: txn, since: time.Now()}
-	for _, lock := range held {
-		owner.add(&request{span: lock.Span, exclusive: lock.Exclusive, intent: lock.Intent})
-	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	for _, lock := range held {
+		t.grant(&request{owner: owner, span: lock.Span, exclusive: lock.Exclusive, intent: lock.Intent})
+	}
 	owner.place = len(t.owners)
 	t.owners = append(t.owners, owner)
 	return owner
@@ -101,7 +103,19 @@ func (o *Owner) set(r *request) *Set {
 	}
 }
 
-func (o *Owner) add(r *request) { o.set(r).Add(r.span) }
+func (t *Table) grant(r *request) {
+	r.owner.set(r).Add(r.span)
+	for _, waiting := range t.queue {
+		if waiting.conflicts(r) && !waiting.exempts(r.owner) && !slices.Contains(waiting.holders, r.owner) {
+			waiting.holders = append(waiting.holders, r.owner)
+		}
+	}
+}
+
+// conflicts tells whether two owners cannot hold the locks of two requests together.
+func (r *request) conflicts(other *request) bool {
+	return (r.exclusive || other.exclusive) && (!r.intent || !other.intent) && r.span.Overlaps(other.span)
+}
 
 // exempts tells whether the request may ignore an owner's locks.
 func (r *request) exempts(o *Owner) bool {
@@ -117,17 +131,19 @@ func (o *Owner) blocks(r *request) bool {
 // queuesBehind tells whether the request must wait for an earlier one. With a patron it passes all, since they wait
 // for the patron.
 func (r *request) queuesBehind(earlier *request) bool {
-	return r.ticket.GetPatron() == 0 && r.owner != earlier.owner && (r.exclusive || earlier.exclusive) &&
-		(!r.intent || !earlier.intent) && r.span.Overlaps(earlier.span) && !r.owner.blocks(earlier)
+	return r.ticket.GetPatron() == 0 && r.owner != earlier.owner && r.conflicts(earlier) && !r.owner.blocks(earlier)
 }
 
-func (t *Table) grantable(r *request, ahead []*request) bool {
+func (r *request) grantable(ahead []*request) bool {
+	if len(r.holders) > 0 {
+		return false
+	}
 	for _, earlier := range slices.Backward(ahead) {
 		if r.queuesBehind(earlier) {
 			return false
 		}
 	}
-	return !slices.ContainsFunc(t.owners, func(o *Owner) bool { return o.blocks(r) })
+	return true
 }
 
 // Acquire locks a span, and waits for it no longer than the ticket allows.
@@ -178,8 +194,15 @@ func (t *Table) enqueue(r request) (*request, error) {
 		return nil, ErrReleased
 	case r.owner.exclusive.Covers(r.span) || (r.intent || !r.exclusive) && r.owner.set(&r).Covers(r.span):
 		return nil, nil
-	case t.grantable(&r, t.queue):
-		r.owner.add(&r)
+	}
+	for _, owner := range t.owners {
+		if owner.blocks(&r) {
+			r.holders = append(r.holders, owner)
+		}
+	}
+	switch {
+	case r.grantable(t.queue):
+		t.grant(&r)
 		return nil, nil
 	case r.ticket.LockTimeoutNanos <= 0:
 		return nil, ErrTimeout
@@ -201,6 +224,9 @@ func (t *Table) Release(owner *Owner) {
 	t.owners[owner.place], t.owners[last].place = t.owners[last], owner.place
 	t.owners[last], t.owners = nil, t.owners[:last]
 	owner.place = -1
+	for _, waiting := range t.queue {
+		waiting.holders = slices.DeleteFunc(waiting.holders, func(holder *Owner) bool { return holder == owner })
+	}
 	t.dismiss(ErrReleased, func(r *request) bool { return r.owner == owner })
 }
 
@@ -213,8 +239,8 @@ func (t *Table) dismiss(cause error, chosen func(*request) bool) {
 			switch {
 			case chosen(r):
 				r.result <- cause
-			case t.grantable(r, left):
-				r.owner.add(r)
+			case r.grantable(left):
+				t.grant(r)
 				r.result <- nil
 				// The new lock may let an earlier request of the same owner pass those that now wait for it.
 				again = again || slices.ContainsFunc(left, func(earlier *request) bool { return earlier.owner == r.owner })

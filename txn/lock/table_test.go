@@ -173,12 +173,28 @@ func TestHeldLocksNeverConflictAndNobodyWaitsForNothing(t *testing.T) {
 						}
 					}
 				}
-				for _, wait := range s.table.Waits() {
+				waits := s.table.Waits()
+				for _, wait := range waits {
 					if len(wait.Blockers) == 0 {
 						t.Fatalf("%v waits for nobody", wait)
 					}
+					wantBlockers(t, wait, held, waits)
 				}
 			},
 		})
 	})
+}
+
+// wantBlockers checks that a wait names all who hold a conflicting lock, and beyond them only some who wait for one.
+func wantBlockers(t *rapid.T, wait *message.Wait, held []*message.LockStatus, waits []*message.Wait) {
+	conflicts := func(txn uint64, lock *message.Lock) bool {
+		return txn != wait.Txn && (lock.Exclusive || wait.Lock.Exclusive) && lock.Span.Overlaps(wait.Lock.Span)
+	}
+	for txn := range uint64(5) {
+		holds := slices.ContainsFunc(held, func(h *message.LockStatus) bool { return h.Txn == txn && conflicts(txn, h.Lock) })
+		asks := slices.ContainsFunc(waits, func(w *message.Wait) bool { return w.Txn == txn && conflicts(txn, w.Lock) })
+		if named := slices.Contains(wait.Blockers, txn); named != holds && (holds || !asks) {
+			t.Fatalf("%v: transaction %d holds a conflicting lock: %v", wait, txn, holds)
+		}
+	}
 }
