@@ -67,22 +67,24 @@ func forEach(ctx context.Context, count int, access txn.Access, request func(con
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	var next atomic.Int64
-	var workers sync.WaitGroup
-	for range min(count, maxParallel) {
-		workers.Go(func() {
-			// The session can recover only from panics on its own goroutine.
-			defer func() {
-				if cause := recover(); cause != nil {
-					cancel(fmt.Errorf("internal error in a parallel read: %v", cause))
-				}
-			}()
-			for i := int(next.Add(1)) - 1; i < count && ctx.Err() == nil; i = int(next.Add(1)) - 1 {
-				if err := request(ctx, i); err != nil {
-					cancel(err)
-				}
+	work := func() {
+		// The session can recover only from panics on its own goroutine.
+		defer func() {
+			if cause := recover(); cause != nil {
+				cancel(fmt.Errorf("internal error in a parallel read: %v", cause))
 			}
-		})
+		}()
+		for i := int(next.Add(1)) - 1; i < count && ctx.Err() == nil; i = int(next.Add(1)) - 1 {
+			if err := request(ctx, i); err != nil {
+				cancel(err)
+			}
+		}
 	}
-	workers.Wait()
+	var helpers sync.WaitGroup
+	for range min(count, maxParallel) - 1 {
+		helpers.Go(work)
+	}
+	work()
+	helpers.Wait()
 	return context.Cause(ctx)
 }

@@ -69,6 +69,7 @@ func newStartCommand() *cobra.Command {
 			if options.supervised {
 				ctx = followParent(ctx)
 			}
+			widenScheduler()
 			return serve(ctx, options)
 		},
 	}
