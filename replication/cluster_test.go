@@ -224,8 +224,7 @@ func (c *cluster) tryStart(n id.Site) (*site, error) {
 	for _, member := range c.members {
 		names[member] = string(address(member))
 	}
-	s.node, err = transport.New(transport.Config{Self: n, Cluster: "test", Members: names, Clock: clock.New(time.Now), Dial: c.dial})
-	must(c.t, err)
+	s.node = transport.New(transport.Config{Self: n, Cluster: "test", Members: names, Clock: clock.New(time.Now), Dial: c.dial})
 	s.node.AllowFaults()
 	s.host = NewHost(s.node, s.store, slog.New(slog.NewTextHandler(s, nil)), c.logEntries)
 	config := GroupConfig{ID: testGroup, Sites: c.members, Machine: journal{}, Log: StoredLog(s.store, testGroup), Lead: c.lead}

@@ -36,9 +36,7 @@ type catalogState struct {
 
 // publish makes a catalog the site's own, and has the transport follow it.
 func (s *Site) publish(c *catalog.Catalog) {
-	if err := s.node.SetMembers(s.roster(c)); err != nil {
-		s.config.Log.Error("a site cannot be called", "error", err)
-	}
+	s.node.SetMembers(s.roster(c))
 	state := &catalogState{
 		Catalog: c, replaced: make(chan struct{}),
 		active: s.sitesIn(c, catalog.Active), lost: s.sitesIn(c, catalog.Lost),

@@ -33,6 +33,8 @@ func Fail(cause Cause, format string, args ...any) *Failure {
 
 func (f *Failure) Error() string { return f.Text }
 
+func (r *Refusal) Error() string { return r.Text }
+
 // CauseOf returns the cause of a failure, and Cause_INTERNAL for any other error.
 func CauseOf(err error) Cause {
 	failure, _ := errors.AsType[*Failure](err)

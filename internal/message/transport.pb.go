@@ -107,15 +107,76 @@ func (Cause) EnumDescriptor() ([]byte, []int) {
 	return file_transport_proto_rawDescGZIP(), []int{0}
 }
 
-// Envelope carries a request or its reply between two sites.
+type Refusal_Reason int32
+
+const (
+	Refusal_NONE Refusal_Reason = 0
+	// Another try may succeed.
+	Refusal_UNAVAILABLE Refusal_Reason = 1
+	// The two are not sites of one cluster, or not those that the caller takes them for.
+	Refusal_FOREIGN Refusal_Reason = 2
+	Refusal_RETIRED Refusal_Reason = 3
+	// The cluster knows the site with another data directory.
+	Refusal_REPLACED_DISK Refusal_Reason = 4
+)
+
+// Enum value maps for Refusal_Reason.
+var (
+	Refusal_Reason_name = map[int32]string{
+		0: "NONE",
+		1: "UNAVAILABLE",
+		2: "FOREIGN",
+		3: "RETIRED",
+		4: "REPLACED_DISK",
+	}
+	Refusal_Reason_value = map[string]int32{
+		"NONE":          0,
+		"UNAVAILABLE":   1,
+		"FOREIGN":       2,
+		"RETIRED":       3,
+		"REPLACED_DISK": 4,
+	}
+)
+
+func (x Refusal_Reason) Enum() *Refusal_Reason {
+	p := new(Refusal_Reason)
+	*p = x
+	return p
+}
+
+func (x Refusal_Reason) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Refusal_Reason) Descriptor() protoreflect.EnumDescriptor {
+	return file_transport_proto_enumTypes[1].Descriptor()
+}
+
+func (Refusal_Reason) Type() protoreflect.EnumType {
+	return &file_transport_proto_enumTypes[1]
+}
+
+func (x Refusal_Reason) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Refusal_Reason.Descriptor instead.
+func (Refusal_Reason) EnumDescriptor() ([]byte, []int) {
+	return file_transport_proto_rawDescGZIP(), []int{2, 0}
+}
+
+// Envelope goes before the body of a request or a reply between two sites.
 type Envelope struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Method uint32                 `protobuf:"varint,1,opt,name=method,proto3" json:"method,omitempty"`
 	// The sender's hybrid logical clock.
 	Clock uint64 `protobuf:"fixed64,2,opt,name=clock,proto3" json:"clock,omitempty"`
-	Body  []byte `protobuf:"bytes,3,opt,name=body,proto3" json:"body,omitempty"`
 	// Set in a reply in place of a body.
-	Failure       *Failure `protobuf:"bytes,4,opt,name=failure,proto3" json:"failure,omitempty"`
+	Failure *Failure `protobuf:"bytes,4,opt,name=failure,proto3" json:"failure,omitempty"`
+	// Set in the first request of a connection.
+	Hello *Hello `protobuf:"bytes,5,opt,name=hello,proto3" json:"hello,omitempty"`
+	// Set in a reply in place of all else. The connection ends with it.
+	Refusal       *Refusal `protobuf:"bytes,6,opt,name=refusal,proto3" json:"refusal,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -164,18 +225,157 @@ func (x *Envelope) GetClock() uint64 {
 	return 0
 }
 
-func (x *Envelope) GetBody() []byte {
-	if x != nil {
-		return x.Body
-	}
-	return nil
-}
-
 func (x *Envelope) GetFailure() *Failure {
 	if x != nil {
 		return x.Failure
 	}
 	return nil
+}
+
+func (x *Envelope) GetHello() *Hello {
+	if x != nil {
+		return x.Hello
+	}
+	return nil
+}
+
+func (x *Envelope) GetRefusal() *Refusal {
+	if x != nil {
+		return x.Refusal
+	}
+	return nil
+}
+
+// Hello says who calls, and whom it means to call. A disk is the name of a site's data directory.
+type Hello struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Empty if the caller is of no cluster yet.
+	Cluster  string `protobuf:"bytes,1,opt,name=cluster,proto3" json:"cluster,omitempty"`
+	From     uint32 `protobuf:"varint,2,opt,name=from,proto3" json:"from,omitempty"`
+	FromDisk string `protobuf:"bytes,3,opt,name=from_disk,json=fromDisk,proto3" json:"from_disk,omitempty"`
+	To       uint32 `protobuf:"varint,4,opt,name=to,proto3" json:"to,omitempty"`
+	// Empty if the caller does not know it.
+	ToDisk        string `protobuf:"bytes,5,opt,name=to_disk,json=toDisk,proto3" json:"to_disk,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Hello) Reset() {
+	*x = Hello{}
+	mi := &file_transport_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Hello) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Hello) ProtoMessage() {}
+
+func (x *Hello) ProtoReflect() protoreflect.Message {
+	mi := &file_transport_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Hello.ProtoReflect.Descriptor instead.
+func (*Hello) Descriptor() ([]byte, []int) {
+	return file_transport_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Hello) GetCluster() string {
+	if x != nil {
+		return x.Cluster
+	}
+	return ""
+}
+
+func (x *Hello) GetFrom() uint32 {
+	if x != nil {
+		return x.From
+	}
+	return 0
+}
+
+func (x *Hello) GetFromDisk() string {
+	if x != nil {
+		return x.FromDisk
+	}
+	return ""
+}
+
+func (x *Hello) GetTo() uint32 {
+	if x != nil {
+		return x.To
+	}
+	return 0
+}
+
+func (x *Hello) GetToDisk() string {
+	if x != nil {
+		return x.ToDisk
+	}
+	return ""
+}
+
+// Refusal says why a caller is not heard.
+type Refusal struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Reason        Refusal_Reason         `protobuf:"varint,1,opt,name=reason,proto3,enum=plenum.Refusal_Reason" json:"reason,omitempty"`
+	Text          string                 `protobuf:"bytes,2,opt,name=text,proto3" json:"text,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Refusal) Reset() {
+	*x = Refusal{}
+	mi := &file_transport_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Refusal) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Refusal) ProtoMessage() {}
+
+func (x *Refusal) ProtoReflect() protoreflect.Message {
+	mi := &file_transport_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
+func (*Refusal) Descriptor() ([]byte, []int) {
+	return file_transport_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Refusal) GetReason() Refusal_Reason {
+	if x != nil {
+		return x.Reason
+	}
+	return Refusal_NONE
+}
+
+func (x *Refusal) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
 }
 
 // Failure is an error that keeps its meaning across the network.
@@ -193,7 +393,7 @@ type Failure struct {
 
 func (x *Failure) Reset() {
 	*x = Failure{}
-	mi := &file_transport_proto_msgTypes[1]
+	mi := &file_transport_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -205,7 +405,7 @@ func (x *Failure) String() string {
 func (*Failure) ProtoMessage() {}
 
 func (x *Failure) ProtoReflect() protoreflect.Message {
-	mi := &file_transport_proto_msgTypes[1]
+	mi := &file_transport_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -218,7 +418,7 @@ func (x *Failure) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Failure.ProtoReflect.Descriptor instead.
 func (*Failure) Descriptor() ([]byte, []int) {
-	return file_transport_proto_rawDescGZIP(), []int{1}
+	return file_transport_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Failure) GetCause() Cause {
@@ -257,7 +457,7 @@ type Nothing struct {
 
 func (x *Nothing) Reset() {
 	*x = Nothing{}
-	mi := &file_transport_proto_msgTypes[2]
+	mi := &file_transport_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -269,7 +469,7 @@ func (x *Nothing) String() string {
 func (*Nothing) ProtoMessage() {}
 
 func (x *Nothing) ProtoReflect() protoreflect.Message {
-	mi := &file_transport_proto_msgTypes[2]
+	mi := &file_transport_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -282,7 +482,7 @@ func (x *Nothing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Nothing.ProtoReflect.Descriptor instead.
 func (*Nothing) Descriptor() ([]byte, []int) {
-	return file_transport_proto_rawDescGZIP(), []int{2}
+	return file_transport_proto_rawDescGZIP(), []int{4}
 }
 
 // Greeting is what a site says of itself when it is pinged.
@@ -297,7 +497,7 @@ type Greeting struct {
 
 func (x *Greeting) Reset() {
 	*x = Greeting{}
-	mi := &file_transport_proto_msgTypes[3]
+	mi := &file_transport_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -309,7 +509,7 @@ func (x *Greeting) String() string {
 func (*Greeting) ProtoMessage() {}
 
 func (x *Greeting) ProtoReflect() protoreflect.Message {
-	mi := &file_transport_proto_msgTypes[3]
+	mi := &file_transport_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -322,7 +522,7 @@ func (x *Greeting) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Greeting.ProtoReflect.Descriptor instead.
 func (*Greeting) Descriptor() ([]byte, []int) {
-	return file_transport_proto_rawDescGZIP(), []int{3}
+	return file_transport_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Greeting) GetSqlAddress() string {
@@ -354,7 +554,7 @@ type LinkFault struct {
 
 func (x *LinkFault) Reset() {
 	*x = LinkFault{}
-	mi := &file_transport_proto_msgTypes[4]
+	mi := &file_transport_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -366,7 +566,7 @@ func (x *LinkFault) String() string {
 func (*LinkFault) ProtoMessage() {}
 
 func (x *LinkFault) ProtoReflect() protoreflect.Message {
-	mi := &file_transport_proto_msgTypes[4]
+	mi := &file_transport_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -379,7 +579,7 @@ func (x *LinkFault) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkFault.ProtoReflect.Descriptor instead.
 func (*LinkFault) Descriptor() ([]byte, []int) {
-	return file_transport_proto_rawDescGZIP(), []int{4}
+	return file_transport_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *LinkFault) GetFrom() uint32 {
@@ -422,12 +622,28 @@ var File_transport_proto protoreflect.FileDescriptor
 const file_transport_proto_rawDesc = "" +
 	"\n" +
 	"\x0ftransport.proto\x12\x06plenum\x1a\n" +
-	"rows.proto\"w\n" +
+	"rows.proto\"\xb9\x01\n" +
 	"\bEnvelope\x12\x16\n" +
 	"\x06method\x18\x01 \x01(\rR\x06method\x12\x14\n" +
-	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x12\n" +
-	"\x04body\x18\x03 \x01(\fR\x04body\x12)\n" +
-	"\afailure\x18\x04 \x01(\v2\x0f.plenum.FailureR\afailure\"|\n" +
+	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12)\n" +
+	"\afailure\x18\x04 \x01(\v2\x0f.plenum.FailureR\afailure\x12#\n" +
+	"\x05hello\x18\x05 \x01(\v2\r.plenum.HelloR\x05hello\x12)\n" +
+	"\arefusal\x18\x06 \x01(\v2\x0f.plenum.RefusalR\arefusalJ\x04\b\x03\x10\x04\"{\n" +
+	"\x05Hello\x12\x18\n" +
+	"\acluster\x18\x01 \x01(\tR\acluster\x12\x12\n" +
+	"\x04from\x18\x02 \x01(\rR\x04from\x12\x1b\n" +
+	"\tfrom_disk\x18\x03 \x01(\tR\bfromDisk\x12\x0e\n" +
+	"\x02to\x18\x04 \x01(\rR\x02to\x12\x17\n" +
+	"\ato_disk\x18\x05 \x01(\tR\x06toDisk\"\x9f\x01\n" +
+	"\aRefusal\x12.\n" +
+	"\x06reason\x18\x01 \x01(\x0e2\x16.plenum.Refusal.ReasonR\x06reason\x12\x12\n" +
+	"\x04text\x18\x02 \x01(\tR\x04text\"P\n" +
+	"\x06Reason\x12\b\n" +
+	"\x04NONE\x10\x00\x12\x0f\n" +
+	"\vUNAVAILABLE\x10\x01\x12\v\n" +
+	"\aFOREIGN\x10\x02\x12\v\n" +
+	"\aRETIRED\x10\x03\x12\x11\n" +
+	"\rREPLACED_DISK\x10\x04\"|\n" +
 	"\aFailure\x12#\n" +
 	"\x05cause\x18\x01 \x01(\x0e2\r.plenum.CauseR\x05cause\x12\x12\n" +
 	"\x04text\x18\x02 \x01(\tR\x04text\x12\x16\n" +
@@ -475,26 +691,32 @@ func file_transport_proto_rawDescGZIP() []byte {
 	return file_transport_proto_rawDescData
 }
 
-var file_transport_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_transport_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_transport_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_transport_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_transport_proto_goTypes = []any{
-	(Cause)(0),        // 0: plenum.Cause
-	(*Envelope)(nil),  // 1: plenum.Envelope
-	(*Failure)(nil),   // 2: plenum.Failure
-	(*Nothing)(nil),   // 3: plenum.Nothing
-	(*Greeting)(nil),  // 4: plenum.Greeting
-	(*LinkFault)(nil), // 5: plenum.LinkFault
-	(*Span)(nil),      // 6: plenum.Span
+	(Cause)(0),          // 0: plenum.Cause
+	(Refusal_Reason)(0), // 1: plenum.Refusal.Reason
+	(*Envelope)(nil),    // 2: plenum.Envelope
+	(*Hello)(nil),       // 3: plenum.Hello
+	(*Refusal)(nil),     // 4: plenum.Refusal
+	(*Failure)(nil),     // 5: plenum.Failure
+	(*Nothing)(nil),     // 6: plenum.Nothing
+	(*Greeting)(nil),    // 7: plenum.Greeting
+	(*LinkFault)(nil),   // 8: plenum.LinkFault
+	(*Span)(nil),        // 9: plenum.Span
 }
 var file_transport_proto_depIdxs = []int32{
-	2, // 0: plenum.Envelope.failure:type_name -> plenum.Failure
-	0, // 1: plenum.Failure.cause:type_name -> plenum.Cause
-	6, // 2: plenum.Failure.span:type_name -> plenum.Span
-	3, // [3:3] is the sub-list for method output_type
-	3, // [3:3] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	5, // 0: plenum.Envelope.failure:type_name -> plenum.Failure
+	3, // 1: plenum.Envelope.hello:type_name -> plenum.Hello
+	4, // 2: plenum.Envelope.refusal:type_name -> plenum.Refusal
+	1, // 3: plenum.Refusal.reason:type_name -> plenum.Refusal.Reason
+	0, // 4: plenum.Failure.cause:type_name -> plenum.Cause
+	9, // 5: plenum.Failure.span:type_name -> plenum.Span
+	6, // [6:6] is the sub-list for method output_type
+	6, // [6:6] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_transport_proto_init() }
@@ -508,8 +730,8 @@ func file_transport_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_transport_proto_rawDesc), len(file_transport_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   5,
+			NumEnums:      2,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

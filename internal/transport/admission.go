@@ -1,39 +1,12 @@
 package transport
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"strconv"
-
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/metadata"
-	"google.golang.org/grpc/status"
 
 	"github.com/plenumdb/plenum/internal/id"
-)
-
-// Protocol is the version of what sites say to each other and store in the catalog. Sites that differ in it refuse
-// each other.
-const Protocol = 2
-
-// Every stream opens with these. Version 1 sends no version and checks none; it refuses a later one because it looks
-// for the cluster under another name.
-const (
-	protocolHeader = "plenum-protocol"
-	clusterHeader  = "plenum-cluster-id"
-	fromHeader     = "plenum-from"
-	fromDiskHeader = "plenum-from-disk"
-	toHeader       = "plenum-to"
-	toDiskHeader   = "plenum-to-disk"
-)
-
-// The codes with which a stream is refused.
-const (
-	foreign      = codes.FailedPrecondition
-	retired      = codes.PermissionDenied
-	replacedDisk = codes.AlreadyExists
+	"github.com/plenumdb/plenum/internal/message"
 )
 
 // ErrDismissed is wrapped by every reason for which a site may never serve again, and ErrRetired by one of them.
@@ -45,11 +18,11 @@ var (
 // A dismissal is the cluster's word that this site is not the member that it takes itself for.
 type dismissal struct {
 	site   id.Site
-	reason codes.Code
+	reason message.Refusal_Reason
 }
 
 func (d dismissal) Error() string {
-	if d.reason == retired {
+	if d.reason == message.Refusal_RETIRED {
 		return fmt.Sprintf("site %d has been retired and can never serve again; "+
 			"to use this machine, start it with an empty --data, a new --id and --join", d.site)
 	}
@@ -58,11 +31,11 @@ func (d dismissal) Error() string {
 }
 
 func (d dismissal) Is(target error) bool {
-	return target == ErrDismissed || target == ErrRetired && d.reason == retired
+	return target == ErrDismissed || target == ErrRetired && d.reason == message.Refusal_RETIRED
 }
 
 // dismiss ends all calls to and from other sites, for good.
-func (n *Node) dismiss(reason codes.Code) {
+func (n *Node) dismiss(reason message.Refusal_Reason) {
 	n.endMembership(dismissal{n.config.Self, reason})
 	n.stop()
 }
@@ -70,20 +43,20 @@ func (n *Node) dismiss(reason codes.Code) {
 // Membership ends when the node learns that its cluster has shut it out. Its cause says why, and what to do.
 func (n *Node) Membership() context.Context { return n.membership }
 
-// objection returns why a site with the given disk is not to be heard, or 0. One that is unknown is heard: it may have
+// objection returns why a site with the given disk is not to be heard. One that is unknown is heard: it may have
 // joined while this one was away, and be the leader that will tell it so.
-func (r *roster) objection(site id.Site, disk string) codes.Code {
+func (r *roster) objection(site id.Site, disk string) message.Refusal_Reason {
 	switch member := r.members[site]; {
 	case member.ShutOut:
-		return retired
+		return message.Refusal_RETIRED
 	case member.Disk != "" && member.Disk != disk:
-		return replacedDisk
+		return message.Refusal_REPLACED_DISK
 	default:
-		return 0
+		return message.Refusal_NONE
 	}
 }
 
-// A caller is who has opened a stream.
+// A caller is who has opened a connection.
 type caller struct {
 	site id.Site
 	disk string
@@ -91,36 +64,29 @@ type caller struct {
 	visitor bool
 }
 
-func (p *peer) headers() []string {
+func (p *peer) hello() *message.Hello {
 	config := p.node.config
-	return []string{
-		protocolHeader, strconv.Itoa(cmp.Or(config.protocol, Protocol)), clusterHeader, config.Cluster,
-		fromHeader, siteHeader(config.Self), fromDiskHeader, config.Disk,
-		toHeader, siteHeader(p.site), toDiskHeader, p.node.roster.Load().members[p.site].Disk,
+	return &message.Hello{
+		Cluster: config.Cluster, From: uint32(config.Self), FromDisk: config.Disk,
+		To: uint32(p.site), ToDisk: p.node.roster.Load().members[p.site].Disk,
 	}
 }
 
-func siteHeader(site id.Site) string { return strconv.Itoa(int(site)) }
+func refusal(reason message.Refusal_Reason, format string, args ...any) *message.Refusal {
+	return &message.Refusal{Reason: reason, Text: fmt.Sprintf(format, args...)}
+}
 
-// admit returns who opened a stream, unless that is of another version or cluster, or meant another site.
-func (n *Node) admit(ctx context.Context) (caller, error) {
-	header := func(name string) string {
-		return append(metadata.ValueFromIncomingContext(ctx, name), "")[0]
-	}
-	config := n.config
-	if own, theirs := strconv.Itoa(cmp.Or(config.protocol, Protocol)), cmp.Or(header(protocolHeader), "1"); theirs != own {
-		return caller{}, status.Errorf(foreign, "speaks version %s of the sites' protocol, not %s; run the same plenum at all sites", own, theirs)
-	}
-	if header(clusterHeader) == "" {
+// admit returns who has opened a connection, unless that is of another cluster or meant another site.
+func (n *Node) admit(hello *message.Hello) (caller, *message.Refusal) {
+	if hello.GetCluster() == "" {
 		return caller{visitor: true}, nil
 	}
-	number, _ := strconv.ParseUint(header(fromHeader), 10, 32)
-	from := caller{site: id.Site(number), disk: header(fromDiskHeader)}
-	if header(clusterHeader) != config.Cluster || header(toHeader) != siteHeader(config.Self) || from.site == 0 || from.site == config.Self {
-		return caller{}, status.Error(foreign, describeSite(config.Self, n.Addresses()))
+	config, from := n.config, caller{site: id.Site(hello.From), disk: hello.FromDisk}
+	if hello.Cluster != config.Cluster || id.Site(hello.To) != config.Self || from.site == 0 || from.site == config.Self {
+		return caller{}, refusal(message.Refusal_FOREIGN, "%s", describeSite(config.Self, n.Addresses()))
 	}
-	if disk := header(toDiskHeader); disk != "" && disk != config.Disk && n.roster.Load().objection(from.site, from.disk) == 0 {
-		n.dismiss(replacedDisk)
+	if hello.ToDisk != "" && hello.ToDisk != config.Disk && n.roster.Load().objection(from.site, from.disk) == message.Refusal_NONE {
+		n.dismiss(message.Refusal_REPLACED_DISK)
 	}
 	return from, nil
 }
@@ -129,23 +95,23 @@ func describeSite(site id.Site, members map[id.Site]string) string {
 	return fmt.Sprintf("is site %d of the cluster %s", site, MemberList(members))
 }
 
-// explainRefusal makes sense of a peer that refuses a stream because it is just who it was taken for, as version 1 does.
+// explainRefusal makes sense of a peer that refuses a call because it is just who it was taken for.
 func (p *peer) explainRefusal(text string) string {
 	if text == describeSite(p.site, p.node.config.Members) {
-		return text + ", but was founded apart or speaks version 1 of the sites' protocol; run the same plenum at all sites"
+		return text + ", but was founded apart"
 	}
 	return text
 }
 
-// permit is asked before each call, since a stream outlasts changes of the membership.
-func (n *Node) permit(from caller, method uint32) error {
+// permit is asked before each call, since a connection outlasts changes of the membership.
+func (n *Node) permit(from caller, method uint32) *message.Refusal {
 	switch reason := n.roster.Load().objection(from.site, from.disk); {
-	case reason != 0:
-		return status.Error(reason, "the site is refused")
+	case reason != message.Refusal_NONE:
+		return refusal(reason, "the site is refused")
 	case n.membership.Err() != nil:
-		return status.Error(codes.Unavailable, ErrDismissed.Error())
+		return refusal(message.Refusal_UNAVAILABLE, "%v", ErrDismissed)
 	case from.visitor && method != introduceNumber:
-		return status.Error(foreign, "answers only the sites of its cluster")
+		return refusal(message.Refusal_FOREIGN, "answers only the sites of its cluster")
 	default:
 		return nil
 	}

@@ -30,10 +30,10 @@ func (n *Node) greet(context.Context, id.Site, *message.Nothing) (*message.Greet
 func (p *peer) watch() {
 	for p.alive.Err() == nil {
 		p.ping()
+		p.hangUpIdle(longestIdle)
 		select {
 		case <-clock.Next(pingPeriod):
 		case <-p.probe:
-			p.connection.ResetConnectBackoff()
 			time.Sleep(pingGap)
 		case <-p.alive.Done():
 		}

@@ -35,7 +35,7 @@ func TestRestartedPeerIsFoundAgain(t *testing.T) {
 		t.Errorf("site 2 is back at %q, or cannot be called", one.SQLAddress(2))
 	}
 
-	// A restart between two pings leaves the caller with streams to the old process.
+	// A restart between two pings leaves the caller with connections to the old process.
 	w.stop(two)
 	w.start(2)
 	await(t, "site 2 answers", func() bool { return reaches(t, one, 2) })
@@ -44,10 +44,10 @@ func TestRestartedPeerIsFoundAgain(t *testing.T) {
 func TestCallToASilentPeerFails(t *testing.T) {
 	w, b, one, _ := startBlockingPair(t)
 	result := b.block(t.Context(), t, one)
-	w.wire.Lock()
+	w.silent.Store(true)
 	expectFailure(t, <-result, message.Cause_UNREACHABLE, "site 2")
 	await(t, "site 2 is down", func() bool { return !one.Up(2) })
-	w.wire.Unlock()
+	w.silent.Store(false)
 	await(t, "site 2 answers", func() bool { return reaches(t, one, 2) })
 	await(t, "the handler has ended", func() bool { return b.ended.Load() == 1 })
 }

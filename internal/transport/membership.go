@@ -34,12 +34,12 @@ type roster struct {
 func (n *Node) peer(site id.Site) *peer { return n.roster.Load().peers[site] }
 
 // SetMembers replaces the membership. Calls to sites that it no longer has fail, also those under way.
-func (n *Node) SetMembers(members map[id.Site]Member) (err error) {
+func (n *Node) SetMembers(members map[id.Site]Member) {
 	n.changing.Lock()
 	defer n.changing.Unlock()
 	old, self := n.roster.Load(), n.config.Self
 	if n.alive.Err() != nil || maps.Equal(old.members, members) {
-		return nil
+		return
 	}
 	next := &roster{members: members, sites: []id.Site{self}, peers: map[id.Site]*peer{}}
 	for site, member := range members {
@@ -48,13 +48,8 @@ func (n *Node) SetMembers(members map[id.Site]Member) (err error) {
 		}
 		p := old.peers[site]
 		if p == nil || p.address != member.Address {
-			var failure error
-			if p, failure = newPeer(n, site, member.Address); failure != nil {
-				err = failure
-				continue
-			}
-			if n.serving {
-				n.pingers.Go(p.watch)
+			if p = newPeer(n, site, member.Address); n.listener != nil {
+				n.work.Go(p.watch)
 			}
 		}
 		next.sites, next.peers[site] = append(next.sites, site), p
@@ -63,13 +58,12 @@ func (n *Node) SetMembers(members map[id.Site]Member) (err error) {
 	n.roster.Store(next)
 	for site, p := range old.peers {
 		if next.peers[site] != p {
-			n.pingers.Go(p.close)
+			p.stop()
 		}
 	}
-	if reason := next.objection(self, n.config.Disk); reason != 0 {
+	if reason := next.objection(self, n.config.Disk); reason != message.Refusal_NONE {
 		n.dismiss(reason)
 	}
-	return err
 }
 
 // Addresses returns the peer addresses of the sites that are not shut out.
@@ -100,10 +94,7 @@ type Dialer func(ctx context.Context, address string) (net.Conn, error)
 // incompatible version.
 func Visit(ctx context.Context, dial Dialer, address string, applicant *message.Applicant) (*message.Introduction, error) {
 	const visitor, anySite = id.MaxSite + 1, 0
-	n, err := New(Config{Self: visitor, Members: map[id.Site]string{anySite: address}, Clock: clock.New(time.Now), Dial: dial})
-	if err != nil {
-		return nil, err
-	}
+	n := New(Config{Self: visitor, Members: map[id.Site]string{anySite: address}, Clock: clock.New(time.Now), Dial: dial})
 	defer n.Close()
 	return Introduce.Call(ctx, n, anySite, applicant)
 }

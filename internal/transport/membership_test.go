@@ -36,12 +36,12 @@ func TestAPeerIsAddedAndShutOut(t *testing.T) {
 		return err == nil
 	})
 
-	must(t, one.SetMembers(map[id.Site]Member{1: {Address: "site1"}, 2: {Address: "site2"}}))
+	one.SetMembers(map[id.Site]Member{1: {Address: "site1"}, 2: {Address: "site2"}})
 	_, err := echo.Call(t.Context(), one, 2, new(message.Row))
 	must(t, err)
 
-	// Site 2 has streams open from before.
-	must(t, one.SetMembers(map[id.Site]Member{1: {Address: "site1"}, 2: {Address: "site2", ShutOut: true}}))
+	// Site 2 has connections open from before.
+	one.SetMembers(map[id.Site]Member{1: {Address: "site1"}, 2: {Address: "site2", ShutOut: true}})
 	_, err = echo.Call(t.Context(), two, 1, new(message.Row))
 	expectFailure(t, err, message.Cause_UNREACHABLE, "")
 	awaitDismissal(t, two, true)
@@ -56,7 +56,7 @@ func TestAnotherDiskIsDismissed(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			w := newNetwork(t, 2)
 			one := w.start(1)
-			must(t, one.SetMembers(map[id.Site]Member{1: {Address: "site1"}, 2: {Address: "site2", Disk: "old"}}))
+			one.SetMembers(map[id.Site]Member{1: {Address: "site1"}, 2: {Address: "site2", Disk: "old"}})
 			awaitDismissal(t, w.start(2, withDisk("new"), func(c *Config) { c.Members = members }), false)
 			_, err := echo.Call(t.Context(), one, 2, new(message.Row))
 			expectFailure(t, err, message.Cause_UNREACHABLE, "")

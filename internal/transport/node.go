@@ -1,21 +1,20 @@
 // Package transport carries requests between sites, and tells which sites are up.
 //
-// A call is a request and its reply on a gRPC stream that is kept for the next call, which costs a third of a unary
-// call. Calls to the site itself skip the network and the encoding, so neither side may change a message after
-// handing it over. Every envelope carries the sender's hybrid logical clock.
+// A call is a request and its reply on a connection that it has to itself, and that is kept for the next call. So no
+// goroutine stands between the caller or the handler and the socket, and no call waits behind a large one. Calls to
+// the site itself skip the network and the encoding, so neither side may change a message after handing it over.
+// Every envelope carries the sender's hybrid logical clock.
 //
 // A call may be lost, and a call that fails may have been carried out. None hangs: a peer that does not answer
 // pings is down, and all calls to it fail.
 package transport
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"net"
 	"sync"
 	"sync/atomic"
-
-	"google.golang.org/grpc"
 
 	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/id"
@@ -37,7 +36,7 @@ type Config struct {
 	Dial       Dialer
 
 	// protocol stands in for Protocol unless it is 0.
-	protocol int
+	protocol uint16
 }
 
 // Node is a site's end of the network. It is safe for concurrent use once its handlers are set.
@@ -45,62 +44,60 @@ type Node struct {
 	config   Config
 	roster   atomic.Pointer[roster]
 	handlers [methodCount]handler
-	server   *grpc.Server
 	faults   faults
 	metrics  *metrics.Site
 
-	// changing orders the changes of roster and serving, and keeps them from following Close.
+	// changing orders the changes of roster and listener, and keeps them from following Close.
 	changing sync.Mutex
-	serving  bool
+	// listener is nil until Serve.
+	listener net.Listener
 
-	alive         context.Context
-	stop          context.CancelFunc
+	// open ends with Close, and alive also when the site is dismissed.
+	open, alive   context.Context
+	close, stop   context.CancelFunc
 	membership    context.Context
 	endMembership context.CancelCauseFunc
-	pingers       sync.WaitGroup
+	work          sync.WaitGroup
 }
 
 // New returns a node that can call others. It answers calls and watches its peers after Serve.
-func New(config Config) (*Node, error) {
+func New(config Config) *Node {
 	n := &Node{config: config, metrics: metrics.New()}
-	n.alive, n.stop = context.WithCancel(context.Background())
+	n.open, n.close = context.WithCancel(context.Background())
+	n.alive, n.stop = context.WithCancel(n.open)
 	n.membership, n.endMembership = context.WithCancelCause(context.Background())
-	n.server = newServer(n)
 	n.roster.Store(&roster{sites: []id.Site{config.Self}})
 	members := map[id.Site]Member{}
 	for site, address := range config.Members {
 		members[site] = Member{Address: address}
 	}
-	if err := n.SetMembers(members); err != nil {
-		n.Close()
-		return nil, err
-	}
+	n.SetMembers(members)
 	Ping.Handle(n, n.greet)
-	return n, nil
+	return n
 }
 
-// Serve starts to answer calls that arrive at listener.
+// Serve starts to answer calls that arrive at listener, which Close will close.
 func (n *Node) Serve(listener net.Listener) {
 	n.changing.Lock()
 	defer n.changing.Unlock()
-	n.serving = true
-	n.pingers.Go(func() { _ = n.server.Serve(listener) })
+	n.listener = listener
+	n.work.Go(func() { n.accept(listener) })
 	for _, peer := range n.roster.Load().peers {
-		n.pingers.Go(peer.watch)
+		n.work.Go(peer.watch)
 	}
 }
 
 // Close fails all calls, cancels the handlers that run for other sites and waits for them.
 func (n *Node) Close() {
 	n.changing.Lock()
-	n.stop()
-	n.changing.Unlock()
-	n.server.Stop()
-	n.pingers.Wait()
-	for _, peer := range n.roster.Load().peers {
-		peer.close()
+	if n.close(); n.listener != nil {
+		_ = n.listener.Close()
 	}
+	n.changing.Unlock()
+	n.work.Wait()
 }
+
+func (n *Node) protocol() uint16 { return cmp.Or(n.config.protocol, Protocol) }
 
 // Self is the id of this site.
 func (n *Node) Self() id.Site { return n.config.Self }
@@ -187,28 +184,4 @@ func (m Method[Q, R, Request, Reply]) CallAll(ctx context.Context, n *Node, requ
 
 func (n *Node) unknown(method uint32) error {
 	return message.Fail(message.Cause_INTERNAL, "site %d does not know method %d", n.config.Self, method)
-}
-
-// answer runs the handler of a request from another site.
-func (n *Node) answer(ctx context.Context, from id.Site, request *message.Envelope) *message.Envelope {
-	n.config.Clock.Observe(clock.Timestamp(request.Clock))
-	var reply message.Message
-	var err error
-	if request.Method < methodCount && n.handlers[request.Method] != nil {
-		reply, err = n.handlers[request.Method].answer(ctx, from, request.Body)
-	} else {
-		err = n.unknown(request.Method)
-	}
-	envelope := &message.Envelope{Method: request.Method, Clock: uint64(n.config.Clock.Now())}
-	switch failure, typed := errors.AsType[*message.Failure](err); {
-	case err == nil:
-		envelope.Body = message.Encode(reply)
-	case typed:
-		envelope.Failure = failure
-	case ctx.Err() != nil:
-		envelope.Failure = message.Fail(message.Cause_UNREACHABLE, "site %d gave up the request", n.config.Self)
-	default:
-		envelope.Failure = message.Fail(message.Cause_INTERNAL, "site %d: %v", n.config.Self, err)
-	}
-	return envelope
 }

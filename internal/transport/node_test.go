@@ -53,8 +53,8 @@ type network struct {
 	members map[id.Site]string
 	// answer handles echo at the sites that start.
 	answer echoHandler
-	// wire is held while no bytes get through.
-	wire sync.RWMutex
+	// silent holds while no bytes reach a caller.
+	silent atomic.Bool
 
 	mu    sync.Mutex
 	ports map[string]string
@@ -74,14 +74,15 @@ func newNetwork(t *testing.T, sites id.Site) *network {
 
 type wiredConn struct {
 	net.Conn
-	wire *sync.RWMutex
+	silent *atomic.Bool
 }
 
 func (c wiredConn) Read(data []byte) (int, error) {
-	n, err := c.Conn.Read(data)
-	c.wire.RLock()
-	defer c.wire.RUnlock()
-	return n, err
+	for {
+		if n, err := c.Conn.Read(data); err != nil || !c.silent.Load() {
+			return n, err
+		}
+	}
 }
 
 func (w *network) dial(ctx context.Context, name string) (net.Conn, error) {
@@ -95,7 +96,7 @@ func (w *network) dial(ctx context.Context, name string) (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	return wiredConn{conn, &w.wire}, nil
+	return wiredConn{conn, &w.silent}, nil
 }
 
 func (w *network) start(site id.Site, changes ...func(*Config)) *Node {
@@ -106,8 +107,7 @@ func (w *network) start(site id.Site, changes ...func(*Config)) *Node {
 	for _, change := range changes {
 		change(&config)
 	}
-	n, err := New(config)
-	must(w.t, err)
+	n := New(config)
 	echo.Handle(n, w.answer)
 	n.AllowFaults()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
@@ -157,7 +157,7 @@ func TestConcurrentCallsGetTheirOwnReplies(t *testing.T) {
 			for call := range 30 {
 				value, to := bytes.Repeat([]byte{byte(caller), byte(call)}, call), id.Site(1+call%2)
 				if caller == 0 && call == 1 {
-					value = bytes.Repeat(value, streamWindow)
+					value = bytes.Repeat(value, trustedLength)
 				}
 				reply, err := echo.Call(t.Context(), one, to, &message.Row{Value: value})
 				if err != nil || !bytes.Equal(reply.Value, value) || reply.Timestamp != 1 {

@@ -2,6 +2,7 @@ package transport
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -10,22 +11,19 @@ import (
 	"sync/atomic"
 	"time"
 
-	"google.golang.org/grpc"
-	"google.golang.org/grpc/status"
-
 	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 )
 
-const maxIdleStreams = 256
+// longestIdle is how long a line is kept for another call.
+const longestIdle = time.Minute
 
 // peer is this site's view of another.
 type peer struct {
-	node       *Node
-	site       id.Site
-	address    string
-	connection *grpc.ClientConn
+	node    *Node
+	site    id.Site
+	address string
 	// alive ends with the node, or when the site is no longer its peer.
 	alive context.Context
 	stop  context.CancelFunc
@@ -35,10 +33,11 @@ type peer struct {
 	down atomic.Bool
 
 	mu sync.Mutex
-	// life ends when a ping fails, and takes all streams with it. Then a new one begins.
+	// life ends when a ping fails, and takes all lines with it. Then a new one begins.
 	life    context.Context
 	endLife context.CancelFunc
-	idle    []*stream
+	// idle is in the order in which the lines were last used.
+	idle []*line
 	// back is closed when a peer that is down comes up.
 	back       chan struct{}
 	sqlAddress string
@@ -48,20 +47,11 @@ type peer struct {
 	offset time.Duration
 }
 
-func newPeer(n *Node, site id.Site, address string) (*peer, error) {
-	connection, err := dial(n, address)
-	if err != nil {
-		return nil, fmt.Errorf("peer address %s: %w", address, err)
-	}
-	p := &peer{node: n, site: site, address: address, connection: connection, probe: make(chan struct{}, 1)}
+func newPeer(n *Node, site id.Site, address string) *peer {
+	p := &peer{node: n, site: site, address: address, probe: make(chan struct{}, 1)}
 	p.alive, p.stop = context.WithCancel(n.alive)
 	p.life, p.endLife = context.WithCancel(p.alive)
-	return p, nil
-}
-
-func (p *peer) close() {
-	p.stop()
-	_ = p.connection.Close()
+	return p
 }
 
 func (p *peer) call(ctx context.Context, method uint32, body []byte) ([]byte, error) {
@@ -72,72 +62,77 @@ func (p *peer) call(ctx context.Context, method uint32, body []byte) ([]byte, er
 		return nil, message.Fail(message.Cause_UNREACHABLE, "site %d is down", p.site)
 	}
 	hybrid := p.node.config.Clock
-	reply, err := p.exchange(ctx, &message.Envelope{Method: method, Clock: uint64(hybrid.Now()), Body: body})
-	switch {
+	reply, err := p.exchange(ctx, parcel{&message.Envelope{Method: method, Clock: uint64(hybrid.Now())}, body})
+	refusal, _ := errors.AsType[*message.Refusal](err)
+	switch reason := refusal.GetReason(); {
 	case err != nil && ctx.Err() != nil:
 		return nil, context.Cause(ctx)
-	case status.Code(err) == retired || status.Code(err) == replacedDisk:
-		p.node.dismiss(status.Code(err))
+	case reason == message.Refusal_RETIRED || reason == message.Refusal_REPLACED_DISK:
+		p.node.dismiss(reason)
 		return nil, message.Fail(message.Cause_UNREACHABLE, "%v", context.Cause(p.node.membership))
-	case status.Code(err) == foreign:
-		return nil, message.Fail(message.Cause_FOREIGN, "%s %s", p.address, p.explainRefusal(status.Convert(err).Message()))
+	case reason == message.Refusal_FOREIGN:
+		return nil, message.Fail(message.Cause_FOREIGN, "%s %s", p.address, p.explainRefusal(refusal.Text))
 	case err != nil:
 		if method != pingNumber {
 			p.suspect()
 		}
-		return nil, message.Fail(message.Cause_UNREACHABLE, "site %d is unreachable: %s", p.site, status.Convert(err).Message())
+		return nil, message.Fail(message.Cause_UNREACHABLE, "site %d is unreachable: %v", p.site, err)
 	}
 	hybrid.Observe(clock.Timestamp(reply.Clock))
 	if reply.Failure != nil {
 		return nil, reply.Failure
 	}
-	return reply.Body, nil
+	return reply.body, nil
 }
 
-func (p *peer) exchange(ctx context.Context, request *message.Envelope) (*message.Envelope, error) {
-	stream, life := p.takeStream()
-	if stream == nil {
-		var err error
-		if stream, err = p.openStream(ctx, life); err != nil {
-			return nil, err
-		}
+func (p *peer) exchange(ctx context.Context, request parcel) (parcel, error) {
+	line, life := p.takeLine()
+	if err := life.Err(); err != nil {
+		return parcel{}, err
 	}
-	reply, reusable, err := stream.exchange(ctx, request)
+	if line == nil {
+		var err error
+		if line, err = p.dial(ctx, life); err != nil {
+			return parcel{}, err
+		}
+		request.Hello = p.hello()
+	}
+	reply, reusable, err := line.exchange(ctx, p.node.protocol(), request)
 	if reusable {
-		p.keepStream(stream, life)
-	} else if ctx.Err() == nil {
-		// The connection broke, and the streams that wait on it would each fail one more call.
-		p.closeIdleStreams()
+		p.keepLine(line, life)
+	} else if ctx.Err() == nil && life.Err() == nil {
+		// The peer may have restarted, and each idle line would then fail one more call.
+		p.hangUpIdle(0)
 	}
 	return reply, err
 }
 
-func (p *peer) takeStream() (stream *stream, life context.Context) {
+// takeLine returns the line that was used last, or nil, so that those which a burst has left over grow old.
+func (p *peer) takeLine() (line *line, life context.Context) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if last := len(p.idle) - 1; last >= 0 {
-		stream, p.idle = p.idle[last], p.idle[:last]
+		line, p.idle = p.idle[last], p.idle[:last]
 	}
-	return stream, p.life
+	return line, p.life
 }
 
-func (p *peer) keepStream(stream *stream, life context.Context) {
+func (p *peer) keepLine(line *line, life context.Context) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if life == p.life && len(p.idle) < maxIdleStreams {
-		p.idle = append(p.idle, stream)
-	} else {
-		stream.close()
+	if life == p.life {
+		line.idleSince, p.idle = time.Now(), append(p.idle, line)
 	}
 }
 
-func (p *peer) closeIdleStreams() {
+// hangUpIdle ends the lines that have been idle for so long.
+func (p *peer) hangUpIdle(idle time.Duration) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for _, stream := range p.idle {
-		stream.close()
+	for len(p.idle) > 0 && time.Since(p.idle[0].idleSince) >= idle {
+		p.idle[0].hangUp()
+		p.idle[0], p.idle = nil, p.idle[1:]
 	}
-	p.idle = nil
 }
 
 // MemberList writes members as the --cluster flag takes them.

@@ -70,13 +70,10 @@ func Open(config Config) (_ *Instance, err error) {
 			_ = i.Close()
 		}
 	}()
-	i.Node, err = transport.New(transport.Config{
+	i.Node = transport.New(transport.Config{
 		Self: identity.Site, Cluster: identity.Cluster, Disk: identity.Disk, Members: identity.Members,
 		SQLAddress: config.SQLAddress, Clock: config.Clock, Dial: config.Dial,
 	})
-	if err != nil {
-		return nil, err
-	}
 	if fresh && config.CheckPeers && !identity.Joined {
 		if err := i.Node.CheckPeers(context.Background()); errors.Is(err, transport.ErrDismissed) {
 			return nil, err

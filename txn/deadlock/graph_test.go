@@ -76,13 +76,10 @@ func TestCyclesAreRealAndNoneIsLeft(t *testing.T) {
 }
 
 func TestOnlyACycleThatStaysIsBroken(t *testing.T) {
-	node, err := transport.New(transport.Config{
+	node := transport.New(transport.Config{
 		Self: 1, Members: map[id.Site]string{1: ""}, Clock: clock.New(time.Now),
 		Dial: func(context.Context, string) (net.Conn, error) { return nil, net.ErrClosed },
 	})
-	if err != nil {
-		t.Fatal(err)
-	}
 	defer node.Close()
 	broken := 0
 	transport.Status.Handle(node, func(context.Context, id.Site, *message.StatusRequest) (*message.Status, error) {
