@@ -35,10 +35,10 @@ func Bundles(cursors []*Cursor) []Bundle {
 	return bundles
 }
 
-// sharedGroup returns the Raft group in which the cursor takes shared locks, or 0.
+// sharedGroup returns the Raft group in which the cursor is about to take shared locks, or 0.
 func (c *Cursor) sharedGroup() id.Participant {
 	f := c.pager.fragment
-	if c.pager.access != Shared || f.Temporary || f.Engine != catalog.Raft || f.Scheduler != catalog.Locking {
+	if !c.needsPage() || c.pager.access != Shared || f.Temporary || f.Engine != catalog.Raft || f.Scheduler != catalog.Locking {
 		return 0
 	}
 	return f.Group
