@@ -9,8 +9,7 @@ import (
 const leastThreads = 4
 
 // widenScheduler lets the kernel choose among more threads than there are cores. A thread that is flushing or has been
-// preempted holds up the goroutines queued for it, among them those that carry all calls from another site. With only
-// two threads that makes a long tail of slow statements.
+// preempted holds up the goroutines queued for it. With only two threads that makes a long tail of slow statements.
 //
 // It leaves alone what GOMAXPROCS says, and what a CPU quota has lowered, since more threads would be throttled.
 func widenScheduler() {

@@ -33,7 +33,7 @@ func decode(data []byte) (parcel, error) {
 func FuzzReceive(f *testing.F) {
 	f.Add(encode(f, parcel{&message.Envelope{Method: 8, Clock: 1, Hello: &message.Hello{Cluster: "test"}}, []byte("body")}))
 	f.Add(encode(f, parcel{new(message.Envelope), make([]byte, copiedBody+1)}))
-	f.Add(encode(f, refuse(linkCut)))
+	f.Add(encode(f, refuse(errCut)))
 	f.Add(bytes.Repeat([]byte{0xff}, 20))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		first, err := decode(data)

@@ -2,7 +2,6 @@ package transport
 
 import (
 	"context"
-	"errors"
 	"maps"
 	"sync"
 	"sync/atomic"
@@ -23,7 +22,7 @@ type faults struct {
 	links atomic.Pointer[map[link]*message.LinkFault]
 }
 
-var errCut = errors.New("the link is cut")
+var errCut = refusal(message.Refusal_UNAVAILABLE, "the link is cut")
 
 // AllowFaults lets the Fault method cut and delay this node's links.
 func (n *Node) AllowFaults() {

@@ -19,8 +19,6 @@ const (
 	watchDelay = 20 * time.Millisecond
 )
 
-var linkCut = &message.Refusal{Reason: message.Refusal_UNAVAILABLE, Text: errCut.Error()}
-
 func (n *Node) accept(listener net.Listener) {
 	for n.open.Err() == nil {
 		switch socket, err := listener.Accept(); {
@@ -95,7 +93,7 @@ func refuse(refusal *message.Refusal) parcel {
 // hear answers a request, unless its caller is refused by now or the link is cut.
 func (n *Node) hear(ctx context.Context, from caller, request parcel) parcel {
 	if n.faults.cross(ctx, request.Method, from.site, n.config.Self) != nil {
-		return refuse(linkCut)
+		return refuse(errCut)
 	}
 	if refusal := n.permit(from, request.Method); refusal != nil {
 		return refuse(refusal)
@@ -105,7 +103,7 @@ func (n *Node) hear(ctx context.Context, from caller, request parcel) parcel {
 	}
 	reply := n.answer(ctx, from.site, request)
 	if n.faults.cross(ctx, request.Method, n.config.Self, from.site) != nil {
-		return refuse(linkCut)
+		return refuse(errCut)
 	}
 	return reply
 }
