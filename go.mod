@@ -3,7 +3,6 @@ module github.com/plenumdb/plenum
 go 1.26.8
 
 require (
-	github.com/VictoriaMetrics/fastcache v1.13.2
 	github.com/anishathalye/porcupine v1.3.1
 	github.com/chromedp/cdproto v0.160.1
 	github.com/chromedp/chromedp v0.24.0

@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/plenumdb/plenum/internal/message"
 )
 
 // Batch is a set of changes to a space that takes effect as one. Read as a Space, it shows them already.
@@ -30,9 +32,9 @@ func (b *Batch) Commit() {
 	}
 	commit := func() { b.store.write(func() error { return batch.Commit(pebble.NoSync) }) }
 	if b.pending.purged {
-		b.store.cache.duringAny(commit)
+		b.store.cache.Without(b.prefix, message.PrefixEnd(b.prefix), commit)
 	} else {
-		b.store.cache.during(slices.DeleteFunc(b.pending.changes, func(c change) bool { return !b.cacheable(c.key) }), commit)
+		b.store.cache.During(slices.DeleteFunc(b.pending.changes, func(c change) bool { return !b.cacheable(c.Key) }), commit)
 	}
 	b.store.must(batch.Close())
 	if b.deletesRange && b.store.rangeDeletions.Add(1)%rangesPerMemtable == 0 {
@@ -64,14 +66,14 @@ func (b *Batch) set(key, value []byte) {
 	if value == nil {
 		value = []byte{}
 	}
-	b.change(change{key, value})
+	b.change(change{Key: key, Value: value})
 }
 
-func (b *Batch) delete(key []byte) { b.change(change{key, nil}) }
+func (b *Batch) delete(key []byte) { b.change(change{Key: key}) }
 
 func (b *Batch) change(c change) {
 	if b.pending.note(c); b.pending.indexed != nil {
-		b.store.must(c.addTo(b.pending.indexed))
+		b.store.must(add(b.pending.indexed, c))
 	}
 }
 

@@ -6,37 +6,14 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"github.com/VictoriaMetrics/fastcache"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/message"
 )
 
-func TestAValueThatWasOvertakenIsNotCached(t *testing.T) {
-	key, old, next := []byte("key"), []byte("old"), []byte("next")
-	for name, overtake := range map[string]func(c *cache, read func(meanwhile func())){
-		"a change during the read": func(c *cache, read func(func())) {
-			read(func() { c.during([]change{{key, next}}, func() {}) })
-		},
-		"a purge during the read": func(c *cache, read func(func())) { read(func() { c.duringAny(func() {}) }) },
-		"a read during the purge": func(c *cache, read func(func())) { c.duringAny(func() { read(func() {}) }) },
-	} {
-		c := &cache{values: fastcache.New(1)}
-		overtake(c, func(meanwhile func()) {
-			c.get(key, func() []byte {
-				meanwhile()
-				return old
-			})
-		})
-		if got := c.get(key, func() []byte { return next }); !bytes.Equal(got, next) {
-			t.Errorf("after %s the cache holds %q", name, got)
-		}
-	}
-}
-
 // A frozen space reads each key from Pebble, and so tells what the cache and the finder must answer.
-func TestManyKeysAtOnceAgreeWithPebble(t *testing.T) {
+func TestManyKeysAndScansAgreeWithPebble(t *testing.T) {
 	space, random := open(t, vfs.NewMem()).Space(1), rand.New(rand.NewPCG(1, 1))
 	draw := func() (keys [][]byte) {
 		for number, odds := random.IntN(100), 1+random.IntN(8); number < 300; number += 1 + random.IntN(odds) {
@@ -49,7 +26,7 @@ func TestManyKeysAtOnceAgreeWithPebble(t *testing.T) {
 			for range random.IntN(3) {
 				var rows []*message.Row
 				for _, key := range draw() {
-					value := bytes.Repeat([]byte{byte(at)}, []int{0, 1, 50, largestCached}[random.IntN(100)/33])
+					value := bytes.Repeat([]byte{byte(at)}, []int{0, 1, 200, 16 << 10}[random.IntN(100)/33])
 					rows = append(rows, &message.Row{Key: key, Value: value, Deleted: len(value) == 0})
 				}
 				batch.PutAll(rows, at, func(*message.Row) {})
@@ -68,6 +45,12 @@ func TestManyKeysAtOnceAgreeWithPebble(t *testing.T) {
 			} else if row != nil {
 				want = append(want, row)
 			}
+		}
+		keys := draw()
+		scan := query
+		scan.Spans, scan.Limit = []*message.Span{{Start: keys[0], End: keys[len(keys)-1]}}, 1+random.IntN(200)
+		if got, want := space.Read(scan), frozen.Read(scan); describe(got.Rows...) != describe(want.Rows...) || got.More != want.More {
+			t.Fatalf("at %d:\nscanned %.300s, %t\nwant    %.300s, %t", at, describe(got.Rows...), got.More, describe(want.Rows...), want.More)
 		}
 		frozen.Close()
 		if got := space.Read(query).Rows; describe(got...) != describe(want...) {

@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/plenumdb/plenum/storage/cache"
 )
 
 // pending is what a batch has changed. Pebble gets the changes at the end, in the order of their keys, in which it
@@ -21,14 +23,13 @@ type pending struct {
 	purged bool
 }
 
-// A change is the new value of a key, or nil for its removal.
-type change struct{ key, value []byte }
+type change = cache.Change
 
-func (c change) addTo(batch *pebble.Batch) error {
-	if c.value == nil {
-		return batch.Delete(c.key, nil)
+func add(batch *pebble.Batch, c change) error {
+	if c.Value == nil {
+		return batch.Delete(c.Key, nil)
 	}
-	return batch.Set(c.key, c.value, nil)
+	return batch.Set(c.Key, c.Value, nil)
 }
 
 func (p *pending) value(key []byte) (value []byte, changed bool) {
@@ -37,16 +38,16 @@ func (p *pending) value(key []byte) (value []byte, changed bool) {
 	}
 	place, changed := p.places[string(key)]
 	if changed {
-		value = p.changes[place].value
+		value = p.changes[place].Value
 	}
 	return value, changed
 }
 
 func (p *pending) note(c change) {
-	if place, changed := p.places[string(c.key)]; changed {
+	if place, changed := p.places[string(c.Key)]; changed {
 		p.changes[place] = c
 	} else if !p.purged {
-		p.places[string(c.key)], p.changes = len(p.changes), append(p.changes, c)
+		p.places[string(c.Key)], p.changes = len(p.changes), append(p.changes, c)
 	}
 }
 
@@ -65,9 +66,9 @@ func (p *pending) fill(batch *pebble.Batch) error {
 	for i := range sorted {
 		sorted[i] = &p.changes[i]
 	}
-	slices.SortFunc(sorted, func(a, b *change) int { return bytes.Compare(a.key, b.key) })
+	slices.SortFunc(sorted, func(a, b *change) int { return bytes.Compare(a.Key, b.Key) })
 	for _, c := range sorted {
-		if err := c.addTo(batch); err != nil {
+		if err := add(batch, *c); err != nil {
 			return err
 		}
 	}

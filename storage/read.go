@@ -1,6 +1,7 @@
 package storage
 
 import (
+	"bytes"
 	"slices"
 
 	"github.com/plenumdb/plenum/internal/clock"
@@ -75,22 +76,52 @@ func (r *reading) full() bool {
 
 func (r *reading) scan(span *message.Span) {
 	s := r.space
-	iterator := s.store.iterator(s.reader(), join(s.current, span.Start), join(s.current, span.End))
-	// NextPrefix seeks past what a hot row has left in the memtable, where Next would step through it.
-	first, next := iterator.First, iterator.NextPrefix
-	if r.Reverse {
-		first, next = iterator.Last, iterator.Prev
+	start, end := join(s.current, span.Start), join(s.current, span.End)
+	if !r.Reverse && s.pending == nil && !s.frozen {
+		if start = r.scanCache(start, end); start == nil {
+			return
+		}
 	}
-	for valid := first(); valid && !r.full(); valid = next() {
-		value, err := iterator.ValueAndErr()
-		s.store.must(err)
-		key := iterator.Key()[len(s.current):]
+	for place, value := range s.store.entries(s.reader(), start, end, r.Reverse) {
+		if r.full() {
+			break
+		}
+		key := place[len(s.current):]
 		if size := len(key) + len(value); size > cap(r.spareBytes) {
 			r.spareBytes = make([]byte, 0, min(size*r.blockRows(), max(size, pageBytes/largestBlock)))
 		}
 		r.add(r.keep(key), s.checked(r.keep(value)))
 	}
-	s.store.must(iterator.Close())
+}
+
+// scanCache returns the key from which Pebble has to go on, or nil.
+func (r *reading) scanCache(start, end []byte) []byte {
+	s := r.space
+	for start != nil && bytes.Compare(start, end) < 0 {
+		// One row beyond the limit tells whether there are more.
+		run, count, next, known := s.store.cache.Scan(start, end, min(r.Limit-len(r.page.Rows), pageBytes)+1)
+		if !known && !s.store.load(start, s.currentEnd) {
+			return start
+		} else if !known {
+			continue
+		}
+		r.makeRoom(count)
+		for start = next; len(run) > 0; {
+			if r.full() {
+				return nil
+			}
+			var place, value []byte
+			place, value, run = run.Cut()
+			r.add(place[len(s.current):], s.checked(value))
+		}
+	}
+	return nil
+}
+
+func (r *reading) makeRoom(rows int) {
+	if len(r.spareRows) < rows {
+		r.spareRows, r.page.Rows = make([]message.Row, rows), slices.Grow(r.page.Rows, rows)
+	}
 }
 
 // blockRows lets the blocks grow with the page, so that a short one wastes little.
@@ -110,8 +141,7 @@ func (r *reading) add(key []byte, newest version) {
 		return
 	}
 	if len(r.spareRows) == 0 {
-		r.spareRows = make([]message.Row, r.blockRows())
-		r.page.Rows = slices.Grow(r.page.Rows, len(r.spareRows))
+		r.makeRoom(r.blockRows())
 	}
 	row := &r.spareRows[0]
 	v.fill(row, key)

@@ -53,7 +53,7 @@ func through(prefix []byte, at clock.Timestamp) []byte {
 }
 
 // newest returns the version at a place among the current ones.
-func (s *Space) newest(place []byte) version { return s.checked(s.cached(place)) }
+func (s *Space) newest(place []byte) version { return s.checked(s.cached(place, s.currentEnd)) }
 
 // replaced returns the version of key that v replaced, and where it is or would be stored.
 func (s *Space) replaced(key []byte, v version) (older version, place []byte) {

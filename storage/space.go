@@ -40,6 +40,8 @@ type Space struct {
 	pending *pending
 
 	prefix, current, history, tombstones, records []byte
+	// currentEnd and countersEnd are where the two parts end that are cached.
+	currentEnd, countersEnd []byte
 }
 
 // Space returns the space of a participant.
@@ -49,6 +51,7 @@ func (s *Store) Space(participant id.Participant) *Space {
 	return &Space{
 		store: s, base: s.db,
 		prefix: prefix, current: part('c'), history: part('h'), tombstones: part('t'), records: part('r'),
+		currentEnd: part('c' + 1), countersEnd: append(part('r'), byte(Counters)+1),
 	}
 }
 
@@ -79,18 +82,26 @@ func (s *Space) Records(shelf Shelf, prefix []byte) iter.Seq2[[]byte, []byte] {
 
 // Counter returns a number that SetCounter stored, or 0.
 func (s *Space) Counter(name string) uint64 {
-	return s.store.number(s.cached(s.recordKey(Counters, []byte(name))))
+	return s.store.number(s.cached(s.recordKey(Counters, []byte(name)), s.countersEnd))
 }
 
-// cached returns the value of a counter or of a row's current version, or nil.
-func (s *Space) cached(key []byte) []byte {
-	if value, changed := s.pending.value(key); changed {
+// cached returns the value of a counter or of a row's current version, or nil. The keys of its kind end at limit.
+func (s *Space) cached(key, limit []byte) []byte {
+	if value, known := s.recall(key, limit); known {
 		return value
 	}
-	if s.bypassesCache() {
-		return s.get(key)
+	return s.get(key)
+}
+
+// recall is cached for the keys that are known without a search in Pebble, or that the cache is willing to load.
+func (s *Space) recall(key, limit []byte) (value []byte, known bool) {
+	if value, known = s.pending.value(key); known || s.bypassesCache() {
+		return value, known
 	}
-	return s.store.cache.get(key, func() []byte { return s.store.get(s.store.db, key) })
+	if value, known = s.store.cache.Get(key); known || !s.store.load(key, limit) {
+		return value, known
+	}
+	return s.store.cache.Get(key)
 }
 
 // get returns the value of a key, which must not be changed, or nil.

@@ -22,15 +22,16 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"log/slog"
 	"sync/atomic"
 
-	"github.com/VictoriaMetrics/fastcache"
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/storage/cache"
 )
 
 const (
@@ -50,7 +51,7 @@ type Options struct {
 	FS  vfs.FS
 	Dir string
 	Log *slog.Logger
-	// RowCacheBytes is the room for the newest versions of rows. It is rounded up to 32 MiB.
+	// RowCacheBytes is the room for the newest versions of rows.
 	RowCacheBytes int
 	// Halt stops the site. It must not return.
 	Halt func(error)
@@ -63,7 +64,7 @@ type Store struct {
 	pebble  *pebble.Options
 	db      *pebble.DB
 	// cache holds the current versions of rows, and the counters of spaces.
-	cache cache
+	cache *cache.Cache
 	// failure is why the site is halting.
 	failure atomic.Pointer[error]
 	// rangeDeletions counts the batches that have deleted a range.
@@ -89,15 +90,18 @@ func (s *Store) openPebble(mustExist bool) (err error) {
 	s.pebble.Levels[0].FilterPolicy = bloom.FilterPolicy(10)
 	s.pebble.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionFastest })
 	s.pebble.EnsureDefaults()
-	s.cache.values = fastcache.New(max(s.options.RowCacheBytes, 1))
-	s.db, err = pebble.Open(s.path(storeFolder), s.pebble)
-	return err
+	if s.cache, err = cache.New(s.options.RowCacheBytes); err != nil {
+		return err
+	}
+	if s.db, err = pebble.Open(s.path(storeFolder), s.pebble); err != nil {
+		return errors.Join(err, s.cache.Close())
+	}
+	return nil
 }
 
 // Close flushes the store and unlocks its directory. Nothing may use it any more.
 func (s *Store) Close() error {
-	s.cache.values.Reset() // Its memory is outside the heap.
-	return errors.Join(s.db.Close(), s.lock.Close())
+	return errors.Join(s.cache.Close(), s.db.Close(), s.lock.Close())
 }
 
 // Flush returns once everything written so far is on disk.
@@ -172,15 +176,36 @@ func (s *Store) iterator(from pebble.Reader, lower, upper []byte) *pebble.Iterat
 
 // each visits the keys from lower up to upper until visit returns false. Visit may keep what it is given.
 func (s *Store) each(from pebble.Reader, lower, upper []byte, visit func(key, value []byte) bool) {
-	iterator := s.iterator(from, lower, upper)
-	for valid := iterator.First(); valid; valid = iterator.Next() {
-		value, err := iterator.ValueAndErr()
-		s.must(err)
-		if !visit(bytes.Clone(iterator.Key()), bytes.Clone(value)) {
+	for key, value := range s.entries(from, lower, upper, false) {
+		if !visit(bytes.Clone(key), bytes.Clone(value)) {
 			break
 		}
 	}
-	s.must(iterator.Close())
+}
+
+// load has the cache take in a key and some that follow it, and reports whether it has.
+func (s *Store) load(key, limit []byte) bool {
+	return s.cache.Load(key, limit, func(start, end []byte) iter.Seq2[[]byte, []byte] { return s.entries(s.db, start, end, false) })
+}
+
+// entries lists the keys from lower up to upper with their values, each of which lasts only until the next.
+func (s *Store) entries(from pebble.Reader, lower, upper []byte, reverse bool) iter.Seq2[[]byte, []byte] {
+	return func(yield func(key, value []byte) bool) {
+		iterator := s.iterator(from, lower, upper)
+		// NextPrefix seeks past what a hot key has left in the memtable, where Next would step through it.
+		first, next := iterator.First, iterator.NextPrefix
+		if reverse {
+			first, next = iterator.Last, iterator.Prev
+		}
+		for valid := first(); valid; valid = next() {
+			value, err := iterator.ValueAndErr()
+			s.must(err)
+			if !yield(iterator.Key(), value) {
+				break
+			}
+		}
+		s.must(iterator.Close())
+	}
 }
 
 func participantPrefix(tag byte, participant id.Participant) []byte {

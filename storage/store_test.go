@@ -213,7 +213,7 @@ func TestFailedReadHalts(t *testing.T) {
 			write(store.Space(1), func(b *Batch) { b.SetCounter("n", 1) })
 			store.Log(1).Append([]*message.RaftLog{{Index: 1}})
 			must(t, store.db.Flush())
-			store.cache.values.Reset()
+			store.cache.Without(nil, []byte{0xff}, func() {})
 			failNext.Store(true)
 			if err := halts(func() { read(store) }); !errors.Is(err, errorfs.ErrInjected) {
 				t.Errorf("halted with %v", err)

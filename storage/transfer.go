@@ -73,7 +73,7 @@ func (r *Replacement) Install() {
 	store, prefix := r.space.store, r.space.prefix
 	store.must(r.writer.Close())
 	whole := pebble.KeyRange{Start: prefix, End: message.PrefixEnd(prefix)}
-	store.cache.duringAny(func() {
+	store.cache.Without(whole.Start, whole.End, func() {
 		_, err := store.db.IngestAndExcise(context.Background(), []string{r.path}, nil, nil, whole)
 		store.must(err)
 	})
