@@ -106,10 +106,11 @@ type cluster struct {
 	members []id.Site
 	disks   map[id.Site]*vfs.MemFS
 	folder  string
+	// applyPause and onDisk are given to the sites that start.
+	applyPause time.Duration
+	onDisk     *func(errorfs.Op)
 	// handOver makes leaders resign when they are misplaced.
 	handOver atomic.Bool
-	// onDisk is given to the sites that start.
-	onDisk *func(errorfs.Op)
 	// written lists the commands that write has had acknowledged.
 	written []string
 
@@ -142,7 +143,7 @@ func (s *site) Write(line []byte) (int, error) {
 
 func newCluster(t *testing.T, o options) *cluster {
 	c := &cluster{options: o, t: t, disks: map[id.Site]*vfs.MemFS{}, sites: map[id.Site]*site{}, folder: t.TempDir()}
-	if c.logEntries == 0 {
+	if c.applyPause = 5 * time.Millisecond; c.logEntries == 0 {
 		c.logEntries = DefaultLogEntries
 	}
 	for n := range id.Site(o.sites) {
@@ -228,7 +229,7 @@ func (c *cluster) tryStart(n id.Site) (*site, error) {
 	s.node.AllowFaults()
 	s.host = NewHost(s.node, s.store, slog.New(slog.NewTextHandler(s, nil)), c.logEntries)
 	config := GroupConfig{ID: testGroup, Sites: c.members, Machine: journal{}, Log: StoredLog(s.store, testGroup), Lead: c.lead}
-	if c.bolt {
+	if config.ApplyPause = c.applyPause; c.bolt {
 		s.bolt, err = OpenBoltLog(c.boltPath(n))
 		must(c.t, err)
 		config.Log = s.bolt

@@ -47,6 +47,8 @@ type GroupConfig struct {
 	// starts with no Sites.
 	Wanted  func() Members
 	Machine StateMachine
+	// ApplyPause is how long a follower may gather commands before it applies them.
+	ApplyPause time.Duration
 	// Log holds the group's log and votes.
 	Log LogStore
 	// Lead is called whenever this member may serve: it leads, has applied all earlier commands, and no earlier
@@ -57,10 +59,12 @@ type GroupConfig struct {
 // Group is one site's member of a Raft group.
 type Group struct {
 	GroupConfig
-	host  *Host
-	space *storage.Space
-	raft  *raft.Raft
-	log   raft.LogStore
+	host    *Host
+	space   *storage.Space
+	raft    *raft.Raft
+	log     raft.LogStore
+	applier *applier
+	flusher *flusher
 	// started is closed once raft is set. The library calls back before its constructor returns.
 	started chan struct{}
 	// requests carries the requests of other members to the library.
@@ -93,7 +97,7 @@ func (h *Host) Start(config GroupConfig) (*Group, error) {
 		return nil, fmt.Errorf("%v has been started already", config.ID)
 	}
 	g := &Group{
-		GroupConfig: config, host: h, space: h.store.Space(config.ID),
+		GroupConfig: config, host: h, space: h.store.Space(config.ID), flusher: newFlusher(config),
 		started: make(chan struct{}), requests: make(chan raft.RPC, 16),
 	}
 	g.alive, g.cancel = context.WithCancel(context.Background())
@@ -104,8 +108,8 @@ func (h *Host) Start(config GroupConfig) (*Group, error) {
 		return nil, fmt.Errorf("the log of %v: %w", config.ID, err)
 	}
 	log = memberLog{log, g}
-	g.log = newLogCache(cachedEntries, log)
-	g.raft, err = raft.NewRaft(g.raftConfig(), newApplier(g), g.log, log, snapshots{g}, &sender{group: g})
+	g.log, g.applier = newLogCache(cachedEntries, log), newApplier(g)
+	g.raft, err = raft.NewRaft(g.raftConfig(), g.applier, g.log, log, snapshots{g}, &sender{group: g})
 	if err != nil {
 		return nil, fmt.Errorf("starting %v: %w", config.ID, err)
 	}
@@ -190,6 +194,8 @@ func (g *Group) stop() {
 	g.cancel()
 	g.leading.Wait()
 	_ = g.raft.Shutdown().Error()
+	g.applier.dropHeld()
+	g.flusher.running.Wait()
 	g.incoming.discard()
 }
 

@@ -54,7 +54,7 @@ func decodeEntry(entry *message.RaftLog) *raft.Log {
 }
 
 // StoredLog returns a group's log in the site's store, where one flush serves all groups.
-func StoredLog(store *storage.Store, group id.Participant) LogStore {
+func StoredLog(store *storage.Store, group id.Participant) FlushedLog {
 	return storedLog{store.Log(group)}
 }
 
@@ -85,6 +85,10 @@ func (s storedLog) StoreLogs(entries []*raft.Log) error {
 	s.log.Append(encodeEntries(entries))
 	return nil
 }
+
+func (s storedLog) StoreUnflushed(entries []*raft.Log) { s.log.AppendUnflushed(encodeEntries(entries)) }
+
+func (s storedLog) Flush() { s.log.Flush() }
 
 func (s storedLog) DeleteRange(first, last uint64) error {
 	s.log.Drop(first, last)

@@ -25,6 +25,17 @@ type memberLog struct {
 // IsMonotonic has the library empty the log after it installs a snapshot, and so leave no gap.
 func (memberLog) IsMonotonic() bool { return true }
 
+// StoreLogs leaves the flush of a leader's entries to the flusher.
+func (m memberLog) StoreLogs(entries []*raft.Log) error {
+	if g := m.group; g.flusher.log != nil {
+		if <-g.started; g.raft.State() == raft.Leader {
+			g.flusher.log.StoreUnflushed(entries)
+			return nil
+		}
+	}
+	return m.LogStore.StoreLogs(entries)
+}
+
 // GetLog makes up the entries that the library still believes in after it has emptied a log that went beyond the
 // snapshot. No leader's entry has term 0, so the next append replaces them, and the library learns the true end.
 // Otherwise the member would refuse every append.

@@ -83,6 +83,10 @@ func (s *sender) AppendEntries(_ raft.ServerID, target raft.ServerAddress, args 
 		*response = raft.AppendEntriesResponse{Term: args.Term, LastLog: args.PrevLogEntry, Success: true}
 		return nil
 	}
+	var flushed <-chan struct{}
+	if g.flusher.log != nil && len(request.Entries) > 0 {
+		flushed = g.flusher.begin(args.Term, lastIndex(request))
+	}
 	var sent time.Time
 	reply, err := s.persist(to, func() bool { return g.leadsIn(args.Term) && g.has(to) }, func() (*message.RaftReply, error) {
 		sent = time.Now()
@@ -93,6 +97,13 @@ func (s *sender) AppendEntries(_ raft.ServerID, target raft.ServerAddress, args 
 	}
 	if l := g.leadership.Load(); l != nil && l.term == args.Term && reply.Term == args.Term {
 		l.accepted(to, sent, reply.Success && !isHeartbeat(request) && lastIndex(request) >= request.CommitIndex, reply.Stopping)
+	}
+	if flushed != nil {
+		select {
+		case <-flushed:
+		case <-g.alive.Done():
+			return g.stopping()
+		}
 	}
 	if reply.Success {
 		s.remember(to, request)

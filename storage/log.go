@@ -9,7 +9,8 @@ import (
 	"github.com/plenumdb/plenum/internal/message"
 )
 
-// Log is the log of a Raft group and the votes that it has cast. Every change is on disk when it returns.
+// Log is the log of a Raft group and the votes that it has cast. Unless it says otherwise, a change is on
+// disk when it returns, and all earlier ones with it.
 type Log struct {
 	store          *Store
 	entries, votes []byte
@@ -49,12 +50,20 @@ func (l *Log) Entry(index uint64) *message.RaftLog {
 }
 
 // Append stores entries.
-func (l *Log) Append(entries []*message.RaftLog) {
+func (l *Log) Append(entries []*message.RaftLog) { l.append(entries, pebble.Sync) }
+
+// AppendUnflushed is Append without the wait for the disk.
+func (l *Log) AppendUnflushed(entries []*message.RaftLog) { l.append(entries, pebble.NoSync) }
+
+// Flush returns once all entries are on disk.
+func (l *Log) Flush() { l.store.Flush() }
+
+func (l *Log) append(entries []*message.RaftLog, options *pebble.WriteOptions) {
 	batch := l.store.db.NewBatch()
 	for _, entry := range entries {
 		l.store.must(batch.Set(l.key(entry.Index), message.Encode(entry), nil))
 	}
-	l.store.write(func() error { return batch.Commit(pebble.Sync) })
+	l.store.write(func() error { return batch.Commit(options) })
 	l.store.must(batch.Close())
 }
 

@@ -48,12 +48,17 @@ func lastGroup(c *catalog.Catalog) id.Participant {
 	return last
 }
 
+// applyPause is how far the followers of a data group may stay behind what they know to have committed.
+const applyPause = 40 * time.Millisecond
+
 func (s *Site) startGroups(c *catalog.Catalog) error {
 	s.catalog.starting.Lock()
 	defer s.catalog.starting.Unlock()
 	for _, group := range c.Groups {
 		if s.alive.Err() == nil && slices.Contains(group.Sites, s.ID()) && s.groups.Group(group.ID) == nil {
-			if err := s.participants.StartGroup(s.groupConfig(group.ID, group.Sites), nil); err != nil {
+			config := s.groupConfig(group.ID, group.Sites)
+			config.ApplyPause = applyPause
+			if err := s.participants.StartGroup(config, nil); err != nil {
 				return err
 			}
 		}

@@ -91,11 +91,20 @@ const flushTime = time.Millisecond
 // A slowLog is a Raft log whose writes take time, and hang while the machine is stalled. The time cannot be spent in
 // the file system, where Pebble may hold a mutex.
 type slowLog struct {
-	replication.LogStore
+	replication.FlushedLog
 	machine *machine
 }
 
 func (l slowLog) StoreLogs(entries []*raft.Log) error {
+	l.wait()
+	return l.FlushedLog.StoreLogs(entries)
+}
+
+func (l slowLog) Flush() {
+	l.wait()
+	l.FlushedLog.Flush()
+}
+
+func (l slowLog) wait() {
 	time.Sleep(max(flushTime+time.Duration(l.machine.slowness.Load()), time.Until(time.Unix(0, l.machine.stalledUntil.Load()))))
-	return l.LogStore.StoreLogs(entries)
 }

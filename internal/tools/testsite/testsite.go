@@ -147,10 +147,13 @@ func (c *Cluster) start(number id.Site, listener net.Listener) error {
 	s := c.sites[number]
 	hardware := Hardware{
 		Self: number, Peer: peerName(number), Disk: s.disk, Listener: listener, Dial: c.dial, Skew: s.skew,
-		RaftLog: replication.StoredLog, RaftLogEntries: replication.DefaultLogEntries,
-		KeepGroups: true, // Tests place fragments that belong to no table.
-		Halt:       func(err error) { panic(err) },
-		Crash:      func() { panic("this cluster has no crash points") },
+		RaftLog: func(store *storage.Store, group id.Participant) replication.LogStore {
+			return replication.StoredLog(store, group)
+		},
+		RaftLogEntries: replication.DefaultLogEntries,
+		KeepGroups:     true, // Tests place fragments that belong to no table.
+		Halt:           func(err error) { panic(err) },
+		Crash:          func() { panic("this cluster has no crash points") },
 	}
 	if c.founders[number] != "" {
 		hardware.Members = c.founders
