@@ -17,7 +17,7 @@ import (
 
 const (
 	retryPause = 10 * time.Millisecond
-	restPause  = 8 * time.Millisecond
+	restPause  = 20 * time.Millisecond
 	// repeatPeriod is how often an idle leader repeats an append that says nothing new.
 	repeatPeriod = time.Second
 )
@@ -115,13 +115,12 @@ func (s *sender) AppendEntries(_ raft.ServerID, target raft.ServerAddress, args 
 	return nil
 }
 
-// rest holds up a follower whose answer came after the entries had committed without it, while further ones wait. Its
-// next append then carries several times as many for one flush. If the faster follower stalls, commits are late by
+// rest holds up a follower whose answer came after the entries had committed without it. Its next append then
+// carries several times as many for one flush. If the faster follower stalls, commits are late by
 // no more than the pause, and the two change places.
 func (s *sender) rest(answered *message.AppendRequest) {
-	last, library := lastIndex(answered), s.group.raft
 	small := len(answered.Entries) > 0 && len(answered.Entries) < entriesPerAppend && answered.SizeVT() < partBytes
-	if small && library.CommitIndex() >= last && library.LastIndex() > last {
+	if small && s.group.raft.CommitIndex() >= lastIndex(answered) {
 		time.Sleep(restPause)
 	}
 }

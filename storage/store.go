@@ -73,13 +73,14 @@ type Store struct {
 
 func (s *Store) openPebble(mustExist bool) (err error) {
 	s.pebble = &pebble.Options{
-		FS: s.options.FS,
+		FS: paddingFS{s.options.FS},
 		// Named, not FormatNewest: a newer Pebble must not change the format without a decision.
 		FormatMajorVersion:          pebble.FormatValueSeparation,
 		ErrorIfNotExists:            mustExist,
 		CacheSize:                   blockCacheBytes,
 		MemTableSize:                memtableBytes,
 		MemTableStopWritesThreshold: 3,
+		L0CompactionThreshold:       8,
 		L0StopWritesThreshold:       100,
 		Logger:                      pebbleLogger{s},
 		EventListener: &pebble.EventListener{
