@@ -56,8 +56,8 @@ func (c *Cache) Get(key []byte) (value []byte, known bool) {
 	return value, true
 }
 
-// Scan returns a copy of at most so many of the first entries from start up to end, unless the cache does not know
-// what is at start. It may return fewer. Further entries may lie from next on, which is nil if there are none.
+// Scan returns a copy of at most so many of the first entries from start up to a later end, unless the cache does not
+// know what is at start. It may return fewer. Further entries may lie from next on, which is nil if there are none.
 func (c *Cache) Scan(start, end []byte, most int) (run Run, count int, next []byte, known bool) {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
@@ -66,7 +66,7 @@ func (c *Cache) Scan(start, end []byte, most int) (run Run, count int, next []by
 		return nil, 0, nil, false
 	}
 	from, _ := l.search(start)
-	to := len(l.offsets)
+	to := len(l.slots)
 	if l.end < string(end) {
 		next = []byte(l.end)
 	} else {
@@ -77,7 +77,7 @@ func (c *Cache) Scan(start, end []byte, most int) (run Run, count int, next []by
 		key, _ := l.entry(to)
 		next = append(next[:0], key...)
 	}
-	return append(run, l.run[l.offset(from):l.offset(max(from, to))]...), max(to-from, 0), next, true
+	return append(run, l.run[l.offset(from):l.offset(to)]...), to - from, next, true
 }
 
 // use returns the leaf that answers for a key, or nil.

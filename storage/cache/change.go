@@ -80,10 +80,9 @@ func (c *Cache) apply(change Change, hidden []*leaf) []*leaf {
 
 // split moves the keys of a hidden leaf from a boundary on to a new one, which is hidden too.
 func (c *Cache) split(l *leaf, boundary []byte) *leaf {
-	place, _ := l.search(boundary)
-	right := &leaf{start: string(boundary), run: c.frame(l), hidden: true}
-	right.take(l, place)
-	l.truncate(right.start)
+	right := &leaf{start: string(boundary), end: l.end, hidden: true}
+	right.run = append(c.frame(l), l.truncate(right.start)...)
+	right.index()
 	c.leaves.Set(right.start, right)
 	return right
 }

@@ -18,6 +18,12 @@ const (
 
 func entrySize(key, value []byte) int { return entryHeader + len(key) + len(value) }
 
+func (r Run) append(key, value []byte) Run {
+	r = binary.LittleEndian.AppendUint16(r, uint16(len(key)))
+	r = binary.LittleEndian.AppendUint16(r, uint16(len(value)))
+	return append(append(r, key...), value...)
+}
+
 // Cut returns the first entry of a run that is not empty, and the others.
 func (r Run) Cut() (key, value []byte, rest Run) {
 	keyEnd := entryHeader + int(binary.LittleEndian.Uint16(r))
@@ -29,8 +35,10 @@ func (r Run) Cut() (key, value []byte, rest Run) {
 type leaf struct {
 	start, end string
 	// run lies in a frame, and is nil while the leaf only keeps the place for a load.
-	run     Run
-	offsets []uint16
+	run   Run
+	slots []slot
+	// shared is the length of what all keys from start up to end begin with.
+	shared int
 	// ascent is the place after that of the last insertion.
 	ascent int
 	// hidden holds while the leaf may differ from the store.
@@ -39,24 +47,49 @@ type leaf struct {
 	used atomic.Bool
 }
 
+// A slot says where an entry is. Its hint is the two bytes of the key after the shared ones, by which a search passes
+// most entries without fetching them from memory.
+type slot struct{ hint, offset uint16 }
+
 func (l *leaf) loading() bool { return l.run == nil }
 
+func (l *leaf) hint(key []byte) uint16 {
+	var hint [2]byte
+	copy(hint[:], key[l.shared:])
+	return binary.BigEndian.Uint16(hint[:])
+}
+
+// index makes the slots anew, after the bounds or the run have been changed.
+func (l *leaf) index() {
+	for l.shared = 0; l.shared < min(len(l.start), len(l.end)) && l.start[l.shared] == l.end[l.shared]; {
+		l.shared++
+	}
+	l.slots = l.slots[:0]
+	for rest := l.run; len(rest) > 0; {
+		key, _, next := rest.Cut()
+		l.slots, rest = append(l.slots, slot{l.hint(key), uint16(len(l.run) - len(rest))}), next
+	}
+}
+
 func (l *leaf) offset(place int) int {
-	if place == len(l.offsets) {
+	if place == len(l.slots) {
 		return len(l.run)
 	}
-	return int(l.offsets[place])
+	return int(l.slots[place].offset)
 }
 
 func (l *leaf) entry(place int) (key, value []byte) {
-	key, value, _ = l.run[l.offsets[place]:].Cut()
+	key, value, _ = l.run[l.slots[place].offset:].Cut()
 	return key, value
 }
 
-// search returns the place of the first entry that is not before key.
+// search returns the place of the first entry that is not before a key from start up to end.
 func (l *leaf) search(key []byte) (place int, found bool) {
-	return slices.BinarySearchFunc(l.offsets, key, func(offset uint16, key []byte) int {
-		stored, _, _ := l.run[offset:].Cut()
+	return slices.BinarySearchFunc(l.slots, l.hint(key), func(s slot, hint uint16) int {
+		if s.hint != hint {
+			return int(s.hint) - int(hint)
+		}
+		stored, _, _ := l.run[s.offset:].Cut()
 		return bytes.Compare(stored, key)
 	})
 }
@@ -67,51 +100,41 @@ func (l *leaf) fits(size int) bool { return len(l.run)+size <= frameBytes }
 func (l *leaf) insert(place int, key, value []byte) {
 	offset, size := l.offset(place), entrySize(key, value)
 	l.run = l.run[:len(l.run)+size]
-	entry := l.run[offset:]
-	copy(entry[size:], entry)
-	binary.LittleEndian.PutUint16(entry, uint16(len(key)))
-	binary.LittleEndian.PutUint16(entry[2:], uint16(len(value)))
-	copy(entry[entryHeader:], key)
-	copy(entry[entryHeader+len(key):], value)
-	l.offsets, l.ascent = slices.Insert(l.offsets, place, uint16(offset)), place+1
+	copy(l.run[offset+size:], l.run[offset:])
+	l.run[:offset].append(key, value)
+	l.slots, l.ascent = slices.Insert(l.slots, place, slot{l.hint(key), uint16(offset)}), place+1
 	l.shift(place+1, size)
 }
 
 func (l *leaf) remove(place int) {
 	start, end := l.offset(place), l.offset(place+1)
 	l.run = append(l.run[:start], l.run[end:]...)
-	l.offsets = slices.Delete(l.offsets, place, place+1)
+	l.slots = slices.Delete(l.slots, place, place+1)
 	l.shift(place, start-end)
 }
 
 func (l *leaf) shift(from, by int) {
-	for i := from; i < len(l.offsets); i++ {
-		l.offsets[i] += uint16(by)
+	for i := from; i < len(l.slots); i++ {
+		l.slots[i].offset += uint16(by)
 	}
 }
 
-// take appends the entries of another leaf from a place on, which must fit.
-func (l *leaf) take(other *leaf, place int) {
-	count, offset := len(l.offsets), other.offset(place)
-	l.offsets = append(l.offsets, other.offsets[place:]...)
-	l.shift(count, len(l.run)-offset)
-	l.run, l.end = append(l.run, other.run[offset:]...), other.end
-}
-
-// truncate leaves the keys before end.
-func (l *leaf) truncate(end string) {
+// truncate leaves the keys before end, and returns the others, which last until the leaf's next change.
+func (l *leaf) truncate(end string) (rest Run) {
 	place, _ := l.search([]byte(end))
-	l.run, l.offsets, l.end = l.run[:l.offset(place)], l.offsets[:place], end
+	l.run, rest, l.end = l.run[:l.offset(place)], l.run[l.offset(place):], end
+	l.index()
+	return rest
 }
 
 // boundary chooses where to split a leaf that has no room for a key at a place. Keys that come in ascending order
 // leave full leaves behind, and others half-full ones.
 func (l *leaf) boundary(place int, key []byte) []byte {
-	if place == len(l.offsets) {
+	if place == len(l.slots) {
 		return key
 	}
 	if place == 0 || place != l.ascent {
-		place = len(l.offsets) / 2
+		place = len(l.slots) / 2
 	}
 	boundary, _ := l.entry(place)
 	return boundary

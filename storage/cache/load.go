@@ -30,8 +30,9 @@ func (c *Cache) Load(start, limit []byte, source Source) bool {
 			loaded.end = string(key)
 			break
 		}
-		loaded.insert(len(loaded.offsets), key, value)
+		loaded.run = loaded.run.append(key, value)
 	}
+	loaded.index()
 	return c.install(place, loaded, limit)
 }
 
@@ -61,12 +62,15 @@ func (c *Cache) install(place, loaded *leaf, limit []byte) bool {
 		return false
 	}
 	c.drop(place)
-	if loaded.truncate(min(loaded.end, place.end)); loaded.end == loaded.start {
+	if loaded.end == loaded.start {
 		return false
+	} else if place.end < loaded.end {
+		loaded.truncate(place.end)
 	}
 	next, adjoins := c.leaves.Get(loaded.end)
 	if adjoins && loaded.end < string(limit) && !next.hidden && loaded.fits(len(next.run)) {
-		loaded.take(next, 0)
+		loaded.run, loaded.end = append(loaded.run, next.run...), next.end
+		loaded.index()
 		c.drop(next)
 	}
 	loaded.run = append(c.frame(nil), loaded.run...)
