@@ -1,1 +1,0 @@
-/tmp/conf/gms
