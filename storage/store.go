@@ -80,9 +80,10 @@ func (s *Store) openPebble(mustExist bool) (err error) {
 		CacheSize:                   blockCacheBytes,
 		MemTableSize:                memtableBytes,
 		MemTableStopWritesThreshold: 3,
-		L0CompactionThreshold:       8,
-		L0StopWritesThreshold:       100,
-		Logger:                      pebbleLogger{s},
+		// Most reads end in the cache, so Pebble may let twice as many files gather before it compacts them.
+		L0CompactionThreshold: 8,
+		L0StopWritesThreshold: 100,
+		Logger:                pebbleLogger{s},
 		EventListener: &pebble.EventListener{
 			BackgroundError: s.must,
 			DataCorruption:  func(info pebble.DataCorruptionInfo) { s.must(info.Details) },
