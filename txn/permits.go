@@ -1,8 +1,11 @@
 package txn
 
 import (
+	"bytes"
 	"context"
+	"maps"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -17,23 +20,39 @@ import (
 )
 
 // This file is the holder's side of permits, which package participant describes. A site asks for one when it has
-// read a RAFT fragment many times, and gets it if nobody has written there since it last asked.
+// read a section of a RAFT fragment many times, and gets it if few have written there since it last asked.
 
 // renewalLead is how long before its end a permit that is in use is renewed.
 const renewalLead = 120 * time.Millisecond
 
-// permits holds what a site knows of the fragments that it has lately read.
+// readsPerWriter is how many reads make up for the notices that one writer is expected to cause.
+const readsPerWriter = 2
+
+// permits holds what a site knows of the sections that it has lately read.
 type permits struct {
-	mu         sync.RWMutex
-	byFragment map[id.Fragment]*demand
+	mu      sync.RWMutex
+	demands map[section]*demand
+	// byID has a permit from before it is asked for, so that a recall which overtakes the answer finds it.
+	byID map[uint64]*permit
 }
 
-// A demand is a site's interest in one fragment.
+// A section is the keys of a fragment that go on with the same byte, as those of one index do.
+type section [catalog.PrefixLength + 1]byte
+
+// sectionOf returns the section that holds all of some sorted spans, if one does.
+func sectionOf(spans []*message.Span) (s section, ok bool) {
+	if len(spans) == 0 || copy(s[:], spans[0].Start) < len(s) {
+		return s, false
+	}
+	last := spans[len(spans)-1]
+	return s, bytes.HasPrefix(last.Start, s[:]) && (last.IsPoint() || bytes.HasPrefix(last.End, s[:]) || bytes.Equal(last.End, message.PrefixEnd(s[:])))
+}
+
+// A demand is a site's interest in one section.
 type demand struct {
 	// reads counts those without a permit since the last request, and used says that there was any since the last sweep.
-	reads atomic.Int64
-	used  atomic.Bool
-	// permit is set before it is asked for, so that a recall which overtakes the answer finds it.
+	reads  atomic.Int64
+	used   atomic.Bool
 	permit atomic.Pointer[permit]
 	// writers is from the leader's last answer.
 	writers atomic.Uint64
@@ -42,6 +61,7 @@ type demand struct {
 type permit struct {
 	id       uint64
 	fragment *catalog.Fragment
+	section  section
 	demand   *demand
 	group    *replication.Group
 	space    *storage.Space
@@ -53,9 +73,13 @@ type permit struct {
 	applied atomic.Uint64
 	asking  atomic.Bool
 
-	// mu guards readers, and the setting of given.
-	mu      sync.Mutex
-	readers map[*Tx]struct{}
+	// credit counts the messages that the permit has lately saved, less those that it has cost.
+	credit atomic.Int64
+
+	// mu guards readers, exceptions, and the setting of given.
+	mu         sync.Mutex
+	readers    map[*Tx]struct{}
+	exceptions exceptions
 	// given says that the site has given the permit up, and giving is held until no reader relies on it any more.
 	given  atomic.Bool
 	giving latch.Latch
@@ -66,33 +90,43 @@ func (p *permit) left() time.Duration { return time.Duration(p.ends.Load()) - ti
 // holds tells whether the leader is sure to have kept writers out until now.
 func (p *permit) holds() bool { return !p.given.Load() && p.left() > 0 }
 
-func (s *Site) demandFor(fragment id.Fragment, create bool) *demand {
-	all := &s.permits
+func (all *permits) demandFor(wanted section) *demand {
 	all.mu.RLock()
-	d := all.byFragment[fragment]
+	d := all.demands[wanted]
 	all.mu.RUnlock()
-	if d != nil || !create {
+	if d != nil {
 		return d
 	}
 	all.mu.Lock()
 	defer all.mu.Unlock()
-	if all.byFragment[fragment] == nil {
-		all.byFragment[fragment] = new(demand)
+	if all.demands[wanted] == nil {
+		all.demands[wanted] = new(demand)
 	}
-	return all.byFragment[fragment]
+	return all.demands[wanted]
 }
 
-// permitFor notes a read, and returns the permit under which the site's own copy can serve it, or nil.
-func (s *Site) permitFor(fragment *catalog.Fragment) *permit {
-	d := s.demandFor(fragment.ID, true)
+func (all *permits) find(name uint64) *permit {
+	all.mu.RLock()
+	defer all.mu.RUnlock()
+	return all.byID[name]
+}
+
+// permitFor notes a read, and returns the permit under which the site's own copy may serve it, or nil.
+func (s *Site) permitFor(fragment *catalog.Fragment, spans []*message.Span) *permit {
+	wanted, ok := sectionOf(spans)
+	if !ok {
+		return nil
+	}
+	d := s.permits.demandFor(wanted)
 	d.used.Store(true)
 	p := d.permit.Load()
 	if p == nil {
 		if needed := s.Catalog().Setting(catalog.ReadsPerPermit); d.reads.Add(1) >= needed && needed > 0 {
-			s.applyForPermit(d, fragment)
+			s.applyForPermit(d, fragment, wanted)
 		}
 		return nil
 	}
+	p.earn()
 	if p.left() < renewalLead && s.Catalog().Setting(catalog.ReadsPerPermit) > 0 && p.asking.CompareAndSwap(false, true) {
 		s.background.Go(func() { s.askAbout(p, message.PermitRequest_RENEW) })
 	}
@@ -102,21 +136,23 @@ func (s *Site) permitFor(fragment *catalog.Fragment) *permit {
 	return p
 }
 
-func (s *Site) applyForPermit(d *demand, fragment *catalog.Fragment) {
+func (s *Site) applyForPermit(d *demand, fragment *catalog.Fragment, wanted section) {
 	d.reads.Store(0)
 	group := s.groups.Group(fragment.Group)
 	if group == nil {
 		return
 	}
 	p := &permit{
-		id: rand.Uint64() | 1, fragment: fragment, demand: d, group: group, space: s.config.Store.Space(fragment.Group),
+		id: rand.Uint64() | 1, fragment: fragment, section: wanted, demand: d, group: group, space: s.config.Store.Space(fragment.Group),
 		made: time.Now(), readers: map[*Tx]struct{}{},
 	}
 	p.asking.Store(true)
-	// Under the mutex the demand cannot be swept, and so stays where a recall looks for it.
-	s.permits.mu.RLock()
-	defer s.permits.mu.RUnlock()
-	if s.permits.byFragment[fragment.ID] == d && d.permit.CompareAndSwap(nil, p) {
+	p.credit.Store(firstCredit)
+	// A demand that has been swept would keep its permit for ever.
+	s.permits.mu.Lock()
+	defer s.permits.mu.Unlock()
+	if s.permits.demands[wanted] == d && d.permit.CompareAndSwap(nil, p) {
+		s.permits.byID[p.id] = p
 		s.background.Go(func() { s.askAbout(p, message.PermitRequest_ISSUE) })
 	}
 }
@@ -142,7 +178,8 @@ func (s *Site) askAbout(p *permit, kind message.PermitRequest_Kind) {
 func (s *Site) callAbout(p *permit, kind message.PermitRequest_Kind) (reply *message.PermitReply, err error) {
 	request := &message.PermitRequest{
 		Kind: kind, Participant: uint32(p.fragment.Group), Fragment: uint32(p.fragment.ID), SchemaVersion: p.fragment.Version,
-		Permit: p.id, Writers: p.demand.writers.Load(),
+		Permit: p.id, Writers: p.demand.writers.Load(), Section: message.Prefixed(p.section[:]),
+		ToleratedWriters: uint32(s.Catalog().Setting(catalog.ReadsPerPermit) / readsPerWriter),
 	}
 	err = s.locator.Try(p.fragment.Group, func(site id.Site) (err error) {
 		reply, err = transport.Permit.Call(s.alive, s.node, site, request)
@@ -157,36 +194,41 @@ func (s *Site) giveUp(p *permit) {
 	defer p.giving.Unlock()
 	p.mu.Lock()
 	p.given.Store(true)
-	readers := p.readers
-	p.readers = nil
+	readers := slices.Collect(maps.Keys(p.readers))
 	p.mu.Unlock()
-	var locking sync.WaitGroup
-	for tx := range readers {
-		locking.Go(func() { _ = tx.lockPermitted(s.alive, func(each *permit) bool { return each == p }) })
-	}
-	locking.Wait()
+	s.lockFor(readers, p)
+	s.permits.mu.Lock()
+	defer s.permits.mu.Unlock()
+	delete(s.permits.byID, p.id)
 	p.demand.permit.CompareAndSwap(p, nil)
 }
 
+// lockFor returns once each reader has locks for what it has read under a permit, or can no longer commit.
+func (s *Site) lockFor(readers []*Tx, p *permit) {
+	var locking sync.WaitGroup
+	for _, tx := range readers {
+		locking.Go(func() { _ = tx.lockPermitted(s.alive, func(each *permit) bool { return each == p }) })
+	}
+	locking.Wait()
+}
+
 func (s *Site) recallPermit(_ context.Context, _ id.Site, request *message.PermitRequest) (*message.Nothing, error) {
-	if d := s.demandFor(id.Fragment(request.Fragment), false); d != nil {
-		if p := d.permit.Load(); p != nil && p.id == request.Permit {
-			s.giveUp(p)
-		}
+	if p := s.permits.find(request.Permit); p != nil {
+		s.giveUp(p)
 	}
 	return &message.Nothing{}, nil
 }
 
-// sweepPermits forgets the fragments that have not been read since the last time, and returns their permits, so that
+// sweepPermits forgets the sections that have not been read since the last time, and returns their permits, so that
 // no later writer has to wait for this site.
 func (s *Site) sweepPermits() {
 	s.permits.mu.Lock()
 	defer s.permits.mu.Unlock()
-	for fragment, d := range s.permits.byFragment {
+	for read, d := range s.permits.demands {
 		switch p := d.permit.Load(); {
 		case d.used.Swap(false) && (p == nil || p.left() > -sweepPeriod):
 		case p == nil:
-			delete(s.permits.byFragment, fragment)
+			delete(s.permits.demands, read)
 		case p.asking.CompareAndSwap(false, true):
 			s.background.Go(func() {
 				s.giveUp(p)

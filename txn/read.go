@@ -151,11 +151,15 @@ func (p *pager) request(kind message.ReadKind, r route, limit int) *message.Read
 	}
 }
 
-// ask completes a read request with its ticket, and sends it.
+// ask completes a read request with its ticket, and sends it. One that locks takes along what was read under the
+// participant's permits, which spares the commit a round trip for that.
 func (p *pager) ask(ctx context.Context, participant id.Participant, request *message.ReadRequest) (reply *message.ReadReply, err error) {
-	kind := reading
+	kind, permitted := reading, []permittedReads(nil)
 	if request.Kind == message.ReadKind_LOCKED {
-		kind = locking
+		kind, permitted = locking, p.tx.unlockedReads(func(each *permit) bool { return each.fragment.Group == participant })
+	}
+	for _, reads := range permitted {
+		request.Permitted = append(request.Permitted, reads.lockRequest(nil))
 	}
 	err = p.tx.ask(ctx, participant, kind, func(site id.Site, ticket *message.Ticket) (_ uint64, err error) {
 		request.Ticket = ticket
@@ -163,6 +167,9 @@ func (p *pager) ask(ctx context.Context, participant id.Participant, request *me
 		p.tx.noteTimestamp(request.Claim, reply.GetTimestamp())
 		return reply.GetGrant(), err
 	})
+	if err == nil && reply.PermittedLocked {
+		p.tx.noteLocked(permitted...)
+	}
 	return reply, err
 }
 

@@ -155,15 +155,15 @@ func (tx *Tx) dismiss(participants ...id.Participant) {
 	}
 }
 
-// inParallel does something for each participant, and returns the errors in the same order.
-func inParallel(participants []id.Participant, do func(id.Participant) error) []error {
-	errs := make([]error, len(participants))
+// inParallel does something for each item, and returns the errors in the same order.
+func inParallel[Item any](items []Item, do func(Item) error) []error {
+	errs := make([]error, len(items))
 	var others sync.WaitGroup
-	for i, participant := range slices.Backward(participants) {
+	for i, item := range slices.Backward(items) {
 		if i == 0 {
-			errs[i] = do(participant)
+			errs[i] = do(item)
 		} else {
-			others.Go(func() { errs[i] = do(participant) })
+			others.Go(func() { errs[i] = do(item) })
 		}
 	}
 	others.Wait()

@@ -104,7 +104,8 @@ func Open(config Config) (*Site, error) {
 		WaitBegan: s.detector.WaitBegan, Crash: config.Crash, Admit: s.admit, Dropped: s.dropped,
 	})
 	s.sessions.open(s)
-	s.permits.byFragment = map[id.Fragment]*demand{}
+	s.permits.demands, s.permits.byID = map[section]*demand{}, map[uint64]*permit{}
+	transport.Notify.Handle(node, s.heedNotice)
 	transport.Recall.Handle(node, s.recallPermit)
 	s.moves.serve(s)
 	transport.Ledger.Handle(node, s.tellLedger)

@@ -466,7 +466,9 @@ type ReadRequest struct {
 	// The most rows to return.
 	Limit uint32 `protobuf:"varint,7,opt,name=limit,proto3" json:"limit,omitempty"`
 	// Return tombstones too, for a merge with other copies.
-	Tombstones    bool `protobuf:"varint,8,opt,name=tombstones,proto3" json:"tombstones,omitempty"`
+	Tombstones bool `protobuf:"varint,8,opt,name=tombstones,proto3" json:"tombstones,omitempty"`
+	// What the transaction has read under permits, to be locked before the claim. These go by the ticket above.
+	Permitted     []*LockRequest `protobuf:"bytes,9,rep,name=permitted,proto3" json:"permitted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -557,6 +559,13 @@ func (x *ReadRequest) GetTombstones() bool {
 	return false
 }
 
+func (x *ReadRequest) GetPermitted() []*LockRequest {
+	if x != nil {
+		return x.Permitted
+	}
+	return nil
+}
+
 type ReadReply struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Rows  []*Row                 `protobuf:"bytes,1,rep,name=rows,proto3" json:"rows,omitempty"`
@@ -569,9 +578,11 @@ type ReadReply struct {
 	// With PRESENT: the snapshot sees all that has been acknowledged at the participant, not just in the claim.
 	Complete bool `protobuf:"varint,6,opt,name=complete,proto3" json:"complete,omitempty"`
 	// The transaction's timestamp, if it has one.
-	Timestamp     uint64 `protobuf:"fixed64,7,opt,name=timestamp,proto3" json:"timestamp,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Timestamp uint64 `protobuf:"fixed64,7,opt,name=timestamp,proto3" json:"timestamp,omitempty"`
+	// All that the request names as permitted is locked, and its permits have lasted until then.
+	PermittedLocked bool `protobuf:"varint,8,opt,name=permitted_locked,json=permittedLocked,proto3" json:"permitted_locked,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *ReadReply) Reset() {
@@ -651,6 +662,13 @@ func (x *ReadReply) GetTimestamp() uint64 {
 		return x.Timestamp
 	}
 	return 0
+}
+
+func (x *ReadReply) GetPermittedLocked() bool {
+	if x != nil {
+		return x.PermittedLocked
+	}
+	return false
 }
 
 // ReadRequests are locked reads of several fragments, with one ticket. They fail as one.
@@ -1321,7 +1339,7 @@ const file_participant_proto_rawDesc = "" +
 	"\x06permit\x18\x03 \x01(\x06R\x06permit\"?\n" +
 	"\tLockReply\x12\x14\n" +
 	"\x05grant\x18\x01 \x01(\x06R\x05grant\x12\x1c\n" +
-	"\ttimestamp\x18\x02 \x01(\x06R\ttimestamp\"\x8a\x02\n" +
+	"\ttimestamp\x18\x02 \x01(\x06R\ttimestamp\"\xbd\x02\n" +
 	"\vReadRequest\x12&\n" +
 	"\x06ticket\x18\x01 \x01(\v2\x0e.plenum.TicketR\x06ticket\x12#\n" +
 	"\x05claim\x18\x02 \x01(\v2\r.plenum.ClaimR\x05claim\x12$\n" +
@@ -1332,7 +1350,8 @@ const file_participant_proto_rawDesc = "" +
 	"\x05limit\x18\a \x01(\rR\x05limit\x12\x1e\n" +
 	"\n" +
 	"tombstones\x18\b \x01(\bR\n" +
-	"tombstones\"\xd3\x01\n" +
+	"tombstones\x121\n" +
+	"\tpermitted\x18\t \x03(\v2\x13.plenum.LockRequestR\tpermitted\"\xfe\x01\n" +
 	"\tReadReply\x12\x1f\n" +
 	"\x04rows\x18\x01 \x03(\v2\v.plenum.RowR\x04rows\x12\x12\n" +
 	"\x04more\x18\x02 \x01(\bR\x04more\x12\x14\n" +
@@ -1340,7 +1359,8 @@ const file_participant_proto_rawDesc = "" +
 	"\bsnapshot\x18\x04 \x01(\x06R\bsnapshot\x12%\n" +
 	"\x0eschema_version\x18\x05 \x01(\x04R\rschemaVersion\x12\x1a\n" +
 	"\bcomplete\x18\x06 \x01(\bR\bcomplete\x12\x1c\n" +
-	"\ttimestamp\x18\a \x01(\x06R\ttimestamp\"?\n" +
+	"\ttimestamp\x18\a \x01(\x06R\ttimestamp\x12)\n" +
+	"\x10permitted_locked\x18\b \x01(\bR\x0fpermittedLocked\"?\n" +
 	"\fReadRequests\x12/\n" +
 	"\brequests\x18\x01 \x03(\v2\x13.plenum.ReadRequestR\brequests\":\n" +
 	"\vReadReplies\x12+\n" +
@@ -1439,19 +1459,20 @@ var file_participant_proto_depIdxs = []int32{
 	2,  // 4: plenum.ReadRequest.ticket:type_name -> plenum.Ticket
 	3,  // 5: plenum.ReadRequest.claim:type_name -> plenum.Claim
 	1,  // 6: plenum.ReadRequest.kind:type_name -> plenum.ReadKind
-	21, // 7: plenum.ReadReply.rows:type_name -> plenum.Row
-	6,  // 8: plenum.ReadRequests.requests:type_name -> plenum.ReadRequest
-	7,  // 9: plenum.ReadReplies.replies:type_name -> plenum.ReadReply
-	2,  // 10: plenum.ConfirmRequest.ticket:type_name -> plenum.Ticket
-	2,  // 11: plenum.WriteRequest.ticket:type_name -> plenum.Ticket
-	3,  // 12: plenum.WriteRequest.claims:type_name -> plenum.Claim
-	22, // 13: plenum.WriteRequest.changes:type_name -> plenum.Changes
-	2,  // 14: plenum.ReleaseRequest.ticket:type_name -> plenum.Ticket
-	15, // [15:15] is the sub-list for method output_type
-	15, // [15:15] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	4,  // 7: plenum.ReadRequest.permitted:type_name -> plenum.LockRequest
+	21, // 8: plenum.ReadReply.rows:type_name -> plenum.Row
+	6,  // 9: plenum.ReadRequests.requests:type_name -> plenum.ReadRequest
+	7,  // 10: plenum.ReadReplies.replies:type_name -> plenum.ReadReply
+	2,  // 11: plenum.ConfirmRequest.ticket:type_name -> plenum.Ticket
+	2,  // 12: plenum.WriteRequest.ticket:type_name -> plenum.Ticket
+	3,  // 13: plenum.WriteRequest.claims:type_name -> plenum.Claim
+	22, // 14: plenum.WriteRequest.changes:type_name -> plenum.Changes
+	2,  // 15: plenum.ReleaseRequest.ticket:type_name -> plenum.Ticket
+	16, // [16:16] is the sub-list for method output_type
+	16, // [16:16] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_participant_proto_init() }

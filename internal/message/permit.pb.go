@@ -80,8 +80,12 @@ type PermitRequest struct {
 	SchemaVersion uint64                 `protobuf:"varint,4,opt,name=schema_version,json=schemaVersion,proto3" json:"schema_version,omitempty"`
 	// Chosen by the holder.
 	Permit uint64 `protobuf:"fixed64,5,opt,name=permit,proto3" json:"permit,omitempty"`
-	// From the last reply. A permit is issued only if no writer has come since.
-	Writers       uint64 `protobuf:"varint,6,opt,name=writers,proto3" json:"writers,omitempty"`
+	// From the last reply.
+	Writers uint64 `protobuf:"varint,6,opt,name=writers,proto3" json:"writers,omitempty"`
+	// The most writers that may have come since that reply.
+	ToleratedWriters uint32 `protobuf:"varint,7,opt,name=tolerated_writers,json=toleratedWriters,proto3" json:"tolerated_writers,omitempty"`
+	// The keys that the holder reads. Without it the permit is for the whole fragment, and takes no exceptions.
+	Section       *Span `protobuf:"bytes,8,opt,name=section,proto3" json:"section,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -158,6 +162,20 @@ func (x *PermitRequest) GetWriters() uint64 {
 	return 0
 }
 
+func (x *PermitRequest) GetToleratedWriters() uint32 {
+	if x != nil {
+		return x.ToleratedWriters
+	}
+	return 0
+}
+
+func (x *PermitRequest) GetSection() *Span {
+	if x != nil {
+		return x.Section
+	}
+	return nil
+}
+
 type PermitReply struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// How long the permit holds from when it was asked for, or 0 if it is refused.
@@ -221,18 +239,190 @@ func (x *PermitReply) GetWriters() uint64 {
 	return 0
 }
 
+// Notice tells the holder of a permit what writers have come and gone.
+type Notice struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Permit     uint64                 `protobuf:"fixed64,1,opt,name=permit,proto3" json:"permit,omitempty"`
+	Exceptions []*Exception           `protobuf:"bytes,2,rep,name=exceptions,proto3" json:"exceptions,omitempty"`
+	// The writers whose exceptions, those above among them, end once the holder's copy has applied the log so far.
+	Ended         []uint64 `protobuf:"varint,3,rep,packed,name=ended,proto3" json:"ended,omitempty"`
+	Applied       uint64   `protobuf:"varint,4,opt,name=applied,proto3" json:"applied,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Notice) Reset() {
+	*x = Notice{}
+	mi := &file_permit_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Notice) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Notice) ProtoMessage() {}
+
+func (x *Notice) ProtoReflect() protoreflect.Message {
+	mi := &file_permit_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Notice.ProtoReflect.Descriptor instead.
+func (*Notice) Descriptor() ([]byte, []int) {
+	return file_permit_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Notice) GetPermit() uint64 {
+	if x != nil {
+		return x.Permit
+	}
+	return 0
+}
+
+func (x *Notice) GetExceptions() []*Exception {
+	if x != nil {
+		return x.Exceptions
+	}
+	return nil
+}
+
+func (x *Notice) GetEnded() []uint64 {
+	if x != nil {
+		return x.Ended
+	}
+	return nil
+}
+
+func (x *Notice) GetApplied() uint64 {
+	if x != nil {
+		return x.Applied
+	}
+	return 0
+}
+
+// Exception is keys that a permit does not cover, since a writer wants them.
+type Exception struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The grant of the writer's branch.
+	Writer        uint64  `protobuf:"varint,1,opt,name=writer,proto3" json:"writer,omitempty"`
+	Spans         []*Span `protobuf:"bytes,2,rep,name=spans,proto3" json:"spans,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Exception) Reset() {
+	*x = Exception{}
+	mi := &file_permit_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Exception) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Exception) ProtoMessage() {}
+
+func (x *Exception) ProtoReflect() protoreflect.Message {
+	mi := &file_permit_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Exception.ProtoReflect.Descriptor instead.
+func (*Exception) Descriptor() ([]byte, []int) {
+	return file_permit_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Exception) GetWriter() uint64 {
+	if x != nil {
+		return x.Writer
+	}
+	return 0
+}
+
+func (x *Exception) GetSpans() []*Span {
+	if x != nil {
+		return x.Spans
+	}
+	return nil
+}
+
+type NoticeReply struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// No reader relies on the permit for the excepted keys any more. Otherwise it has to be recalled.
+	Heeded        bool `protobuf:"varint,1,opt,name=heeded,proto3" json:"heeded,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NoticeReply) Reset() {
+	*x = NoticeReply{}
+	mi := &file_permit_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NoticeReply) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NoticeReply) ProtoMessage() {}
+
+func (x *NoticeReply) ProtoReflect() protoreflect.Message {
+	mi := &file_permit_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NoticeReply.ProtoReflect.Descriptor instead.
+func (*NoticeReply) Descriptor() ([]byte, []int) {
+	return file_permit_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *NoticeReply) GetHeeded() bool {
+	if x != nil {
+		return x.Heeded
+	}
+	return false
+}
+
 var File_permit_proto protoreflect.FileDescriptor
 
 const file_permit_proto_rawDesc = "" +
 	"\n" +
-	"\fpermit.proto\x12\x06plenum\"\x80\x02\n" +
+	"\fpermit.proto\x12\x06plenum\x1a\n" +
+	"rows.proto\"\xd5\x02\n" +
 	"\rPermitRequest\x12.\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1a.plenum.PermitRequest.KindR\x04kind\x12 \n" +
 	"\vparticipant\x18\x02 \x01(\rR\vparticipant\x12\x1a\n" +
 	"\bfragment\x18\x03 \x01(\rR\bfragment\x12%\n" +
 	"\x0eschema_version\x18\x04 \x01(\x04R\rschemaVersion\x12\x16\n" +
 	"\x06permit\x18\x05 \x01(\x06R\x06permit\x12\x18\n" +
-	"\awriters\x18\x06 \x01(\x04R\awriters\"(\n" +
+	"\awriters\x18\x06 \x01(\x04R\awriters\x12+\n" +
+	"\x11tolerated_writers\x18\a \x01(\rR\x10toleratedWriters\x12&\n" +
+	"\asection\x18\b \x01(\v2\f.plenum.SpanR\asection\"(\n" +
 	"\x04Kind\x12\t\n" +
 	"\x05ISSUE\x10\x00\x12\t\n" +
 	"\x05RENEW\x10\x01\x12\n" +
@@ -242,7 +432,19 @@ const file_permit_proto_rawDesc = "" +
 	"\n" +
 	"term_nanos\x18\x01 \x01(\x03R\ttermNanos\x12\x18\n" +
 	"\aapplied\x18\x02 \x01(\x04R\aapplied\x12\x18\n" +
-	"\awriters\x18\x03 \x01(\x04R\awritersB-Z+github.com/plenumdb/plenum/internal/messageb\x06proto3"
+	"\awriters\x18\x03 \x01(\x04R\awriters\"\x83\x01\n" +
+	"\x06Notice\x12\x16\n" +
+	"\x06permit\x18\x01 \x01(\x06R\x06permit\x121\n" +
+	"\n" +
+	"exceptions\x18\x02 \x03(\v2\x11.plenum.ExceptionR\n" +
+	"exceptions\x12\x14\n" +
+	"\x05ended\x18\x03 \x03(\x04R\x05ended\x12\x18\n" +
+	"\aapplied\x18\x04 \x01(\x04R\aapplied\"G\n" +
+	"\tException\x12\x16\n" +
+	"\x06writer\x18\x01 \x01(\x04R\x06writer\x12\"\n" +
+	"\x05spans\x18\x02 \x03(\v2\f.plenum.SpanR\x05spans\"%\n" +
+	"\vNoticeReply\x12\x16\n" +
+	"\x06heeded\x18\x01 \x01(\bR\x06heededB-Z+github.com/plenumdb/plenum/internal/messageb\x06proto3"
 
 var (
 	file_permit_proto_rawDescOnce sync.Once
@@ -257,19 +459,26 @@ func file_permit_proto_rawDescGZIP() []byte {
 }
 
 var file_permit_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_permit_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_permit_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_permit_proto_goTypes = []any{
 	(PermitRequest_Kind)(0), // 0: plenum.PermitRequest.Kind
 	(*PermitRequest)(nil),   // 1: plenum.PermitRequest
 	(*PermitReply)(nil),     // 2: plenum.PermitReply
+	(*Notice)(nil),          // 3: plenum.Notice
+	(*Exception)(nil),       // 4: plenum.Exception
+	(*NoticeReply)(nil),     // 5: plenum.NoticeReply
+	(*Span)(nil),            // 6: plenum.Span
 }
 var file_permit_proto_depIdxs = []int32{
 	0, // 0: plenum.PermitRequest.kind:type_name -> plenum.PermitRequest.Kind
-	1, // [1:1] is the sub-list for method output_type
-	1, // [1:1] is the sub-list for method input_type
-	1, // [1:1] is the sub-list for extension type_name
-	1, // [1:1] is the sub-list for extension extendee
-	0, // [0:1] is the sub-list for field type_name
+	6, // 1: plenum.PermitRequest.section:type_name -> plenum.Span
+	4, // 2: plenum.Notice.exceptions:type_name -> plenum.Exception
+	6, // 3: plenum.Exception.spans:type_name -> plenum.Span
+	4, // [4:4] is the sub-list for method output_type
+	4, // [4:4] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_permit_proto_init() }
@@ -277,13 +486,14 @@ func file_permit_proto_init() {
 	if File_permit_proto != nil {
 		return
 	}
+	file_rows_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_permit_proto_rawDesc), len(file_permit_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   2,
+			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

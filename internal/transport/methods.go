@@ -66,7 +66,8 @@ var (
 	Moves   = method[message.Nothing, message.MoveList](81)
 
 	// Between a group's leader and the members that read their own copies. Recall returns once no reader relies on the
-	// permit that the request names.
+	// permit that the request names, and Notify once none does for some keys.
 	Permit = method[message.PermitRequest, message.PermitReply](110)
 	Recall = method[message.PermitRequest, message.Nothing](111)
+	Notify = method[message.Notice, message.NoticeReply](112)
 )

@@ -45,6 +45,12 @@ type branch struct {
 
 func (b *branch) isBound() bool { return b.timestamp != 0 }
 
+func (b *branch) mayWriteTo(fragment id.Fragment) bool {
+	// One that was prepared before the tenure began has only its changes to show.
+	ofFragment := func(row *message.Row) bool { return catalog.FragmentOf(row.Key) == fragment }
+	return slices.Contains(b.writesTo, fragment) || b.writesTo == nil && slices.ContainsFunc(b.changes.GetWrites(), ofFragment)
+}
+
 func (t *tenure) addBranchLocked(txn id.Txn, held []*message.Lock) *branch {
 	t.lastGrant++
 	b := &branch{
@@ -73,8 +79,11 @@ func (t *tenure) join(ticket *message.Ticket) (*branch, error) {
 	return b, nil
 }
 
+// lastsLocked tells whether the branch still exists.
+func (t *tenure) lastsLocked(b *branch) bool { return t.branches[b.txn] == b }
+
 // looseLocked tells whether the branch still exists and is not bound.
-func (t *tenure) looseLocked(b *branch) bool { return t.branches[b.txn] == b && !b.isBound() }
+func (t *tenure) looseLocked(b *branch) bool { return t.lastsLocked(b) && !b.isBound() }
 
 // bindLocked gives the branch a timestamp, unless that would pass the ceiling. It happens under the mutex under
 // which readers look for bound branches, so a reader either waits for the branch or is earlier than it.
@@ -96,7 +105,7 @@ func (t *tenure) bindLocked(b *branch, ceiling uint64) bool {
 }
 
 func (t *tenure) dropLocked(b *branch) {
-	if t.branches[b.txn] != b {
+	if !t.lastsLocked(b) {
 		return
 	}
 	delete(t.branches, b.txn)
@@ -119,7 +128,7 @@ func (t *tenure) acquire(ctx context.Context, b *branch, ticket *message.Ticket,
 	}
 	t.noteLocksAmongTimestamps(b, claim)
 	if claim.Exclusive {
-		if err := t.admitWriter(ctx, b, id.Fragment(claim.Fragment)); err != nil {
+		if err := t.admitWriter(ctx, b, claim); err != nil {
 			return err
 		}
 	}

@@ -13,15 +13,22 @@ import (
 	"github.com/plenumdb/plenum/internal/transport"
 )
 
-// A permit lets a member of a Raft group read one fragment at its own copy, without a message and without locks. It
-// is a shared lock on the whole fragment that yields to any writer: before the writer may lock, the leader recalls the
-// permit, and the holder takes ordinary locks for what its running transactions have read under it.
+// A permit lets a member of a Raft group read a section of a fragment at its own copy, without a message and without
+// locks. It is a shared lock that yields to any writer: before the writer may lock, the leader excepts its keys from the
+// permit (notice.go) or recalls the whole, and the holder takes ordinary locks for those of its running transactions
+// that have read there.
 //
 // A holder that does not answer is waited for until its permit has run out. No permit runs beyond the lease of the
 // leader that issued it, and a leader that hands over recalls them first, so a successor need not know of any.
 type permit struct {
 	id     uint64
 	holder id.Site
+	of     *permits
+	// section is nil if the permit takes no exceptions.
+	section *message.Span
+	notices notices
+	// earlier are the writers that came before it, and so have no exceptions. It has no term while one of them lasts.
+	earlier []*branch
 	// expires is no earlier than the holder stops to read.
 	expires time.Time
 	// gone is made when the permit is recalled, and closed when that is done.
@@ -30,11 +37,16 @@ type permit struct {
 
 // permits are those of one fragment. They are guarded by the tenure's mutex.
 type permits struct {
-	issued []*permit
-	// writers counts the transactions that have come to write. It starts at random, so that a late copy of a request
-	// cannot bring a permit back in another tenure.
-	writers uint64
+	fragment id.Fragment
+	issued   []*permit
+	// writers counts the transactions that have come to write, and the permits that have ended. A request for a permit
+	// names a count, which must not be below earliest. So a late copy of the request cannot bring the permit back, nor
+	// can it in another tenure, which starts to count at random.
+	writers, earliest uint64
 }
+
+// earlierWritersWait is how long a new permit waits for its earlier writers.
+const earlierWritersWait = time.Second
 
 func (p *permits) find(name uint64) *permit {
 	if p == nil {
@@ -48,90 +60,117 @@ func (p *permits) find(name uint64) *permit {
 
 func (p *permits) remove(gone *permit) {
 	p.issued = slices.DeleteFunc(p.issued, func(each *permit) bool { return each == gone })
+	p.writers++
+	p.earliest = p.writers
 }
 
 func (h *Host) answerPermit(ctx context.Context, from id.Site, request *message.PermitRequest) (*message.PermitReply, error) {
-	answer := func(t *tenure, _ context.Context, request *message.PermitRequest) (*message.PermitReply, error) {
-		return t.permit(from, request)
+	answer := func(t *tenure, ctx context.Context, request *message.PermitRequest) (*message.PermitReply, error) {
+		return t.permit(ctx, from, request)
 	}
 	return addressed(h, (*message.PermitRequest).GetParticipant, answer)(ctx, from, request)
 }
 
-func (t *tenure) permit(holder id.Site, request *message.PermitRequest) (*message.PermitReply, error) {
+func (t *tenure) permit(ctx context.Context, holder id.Site, request *message.PermitRequest) (*message.PermitReply, error) {
 	group, ok := t.log.(groupLog)
 	if !ok {
 		return nil, message.Fail(message.Cause_INTERNAL, "%v is no Raft group", t.id)
 	}
+	issuing := request.Kind == message.PermitRequest_ISSUE
+	if issuing {
+		t.outlast(ctx, t.issuePermit(holder, request))
+	}
 	if err := group.Verify(); err != nil {
 		return nil, err
 	}
-	term := group.Lease()
-	reply := t.keepPermit(holder, request, term)
+	reply := t.keepPermit(request, group.Lease())
 	// These are read once writers are kept out.
 	fence := t.space.Row(catalog.Prefix(id.Fragment(request.Fragment)), clock.Newest)
 	if reply.Applied = group.Applied(); fenceVersion(fence) != request.SchemaVersion {
 		reply.TermNanos = 0
 	}
-	if reply.TermNanos > 0 && request.Kind == message.PermitRequest_ISSUE && holder != t.host.Node.Self() {
+	if reply.TermNanos > 0 && issuing && holder != t.host.Node.Self() {
 		t.announce()
 	}
 	return reply, nil
 }
 
-func (t *tenure) keepPermit(holder id.Site, request *message.PermitRequest, term time.Duration) *message.PermitReply {
+func (t *tenure) permitsLocked(fragment id.Fragment) *permits {
+	if t.permits[fragment] == nil {
+		start := rand.Uint64()>>1 + 1
+		t.permits[fragment] = &permits{fragment: fragment, writers: start, earliest: start}
+	}
+	return t.permits[fragment]
+}
+
+// issuePermit has all later writers heed a permit, unless it is refused. It returns the earlier ones.
+func (t *tenure) issuePermit(holder id.Site, request *message.PermitRequest) []*branch {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	fragment := id.Fragment(request.Fragment)
-	if t.permits[fragment] == nil {
-		t.permits[fragment] = &permits{writers: rand.Uint64()>>1 + 1}
+	all := t.permitsLocked(id.Fragment(request.Fragment))
+	p, tolerated := &permit{id: request.Permit, holder: holder, of: all}, uint64(0)
+	// The leader's own readers save no message, so their permit is not worth a notice.
+	if request.Section != nil && holder != t.host.Node.Self() {
+		p.section, tolerated = request.Section, uint64(request.ToleratedWriters)
 	}
-	all := t.permits[fragment]
-	kept, reply := all.find(request.Permit), &message.PermitReply{Writers: all.writers}
-	if kept == nil && request.Kind == message.PermitRequest_ISSUE && request.Writers == all.writers && t.isQuietLocked(fragment) {
-		kept = &permit{id: request.Permit, holder: holder}
-		all.issued = append(all.issued, kept)
+	for _, b := range t.branches {
+		if b.mayWriteTo(all.fragment) {
+			p.earlier = append(p.earlier, b)
+		}
 	}
-	switch {
+	late := request.Writers < all.earliest || all.find(p.id) != nil
+	busy := all.writers-request.Writers > tolerated || uint64(len(p.earlier)) > tolerated
+	if late || busy || t.recalling || t.draining {
+		return nil
+	}
+	all.issued = append(all.issued, p)
+	return slices.Clone(p.earlier)
+}
+
+// outlast waits a while for branches to end.
+func (t *tenure) outlast(ctx context.Context, branches []*branch) {
+	ctx, done := t.whileAlive(ctx)
+	defer done()
+	ctx, cancel := context.WithTimeout(ctx, earlierWritersWait)
+	defer cancel()
+	for _, b := range branches {
+		select {
+		case <-b.ended:
+		case <-ctx.Done():
+		}
+	}
+}
+
+// keepPermit gives a permit a further term, unless it is gone or has to go.
+func (t *tenure) keepPermit(request *message.PermitRequest, term time.Duration) *message.PermitReply {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	all := t.permitsLocked(id.Fragment(request.Fragment))
+	reply := new(message.PermitReply)
+	switch kept := all.find(request.Permit); {
 	case kept == nil || kept.gone != nil:
 	case request.Kind == message.PermitRequest_RETURN:
 		all.remove(kept)
+	case slices.ContainsFunc(kept.earlier, t.lastsLocked):
+		t.recallLocked(kept)
 	default:
 		// The holder's clock may be slower by a tenth.
 		if expires := time.Now().Add(term + term/8); expires.After(kept.expires) {
 			kept.expires = expires
 		}
-		reply.TermNanos = int64(term)
+		reply.TermNanos, kept.earlier = int64(term), nil
+		t.reportEndedLocked(kept)
 	}
+	reply.Writers = all.writers
 	return reply
 }
 
-// isQuietLocked tells whether no transaction may be writing to a fragment, and the tenure is not about to end.
-func (t *tenure) isQuietLocked(fragment id.Fragment) bool {
-	for _, b := range t.branches {
-		// One that was prepared before the tenure began has only its changes to show.
-		ofFragment := func(row *message.Row) bool { return catalog.FragmentOf(row.Key) == fragment }
-		if slices.Contains(b.writesTo, fragment) || b.writesTo == nil && slices.ContainsFunc(b.changes.GetWrites(), ofFragment) {
-			return false
-		}
-	}
-	return !t.recalling && !t.draining
-}
-
-// admitWriter comes before every exclusive lock. It returns once no permit for the fragment is left, and none is
-// issued for as long as the branch lasts.
-func (t *tenure) admitWriter(ctx context.Context, b *branch, fragment id.Fragment) error {
-	t.mu.Lock()
-	all := t.permits[fragment]
-	if !slices.Contains(b.writesTo, fragment) {
-		if b.writesTo = append(b.writesTo, fragment); all != nil {
-			all.writers++
-		}
-	}
-	recalls := t.recallLocked(fragment, all)
-	t.mu.Unlock()
-	for _, gone := range recalls {
+// admitWriter comes before every exclusive lock. It returns once no permit covers the claim, and none will for as long
+// as the branch lasts.
+func (t *tenure) admitWriter(ctx context.Context, b *branch, claim *message.Claim) error {
+	for _, yielded := range t.clearPermits(b, claim) {
 		select {
-		case <-gone:
+		case <-yielded:
 		case <-b.ended:
 			return t.locksLost()
 		case <-ctx.Done():
@@ -141,13 +180,39 @@ func (t *tenure) admitWriter(ctx context.Context, b *branch, fragment id.Fragmen
 	return nil
 }
 
+// clearPermits returns a channel for each permit that is in a writer's way, which is closed when it has yielded.
+func (t *tenure) clearPermits(b *branch, claim *message.Claim) (yielded []chan struct{}) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	fragment := id.Fragment(claim.Fragment)
+	all := t.permits[fragment]
+	if !slices.Contains(b.writesTo, fragment) {
+		if b.writesTo = append(b.writesTo, fragment); all != nil {
+			all.writers++
+		}
+	}
+	if all == nil {
+		return nil
+	}
+	for _, p := range all.issued {
+		if p.gone != nil || p.section == nil || !exceptable(claim) {
+			yielded = append(yielded, t.recallLocked(p))
+		} else if heeded := t.exceptLocked(p, b, claim.Spans); heeded != nil {
+			yielded = append(yielded, heeded)
+		}
+	}
+	return yielded
+}
+
 // suspendPermits recalls all permits, and issues none until resume is called.
 func (t *tenure) suspendPermits() (resume func()) {
 	var recalls []chan struct{}
 	t.mu.Lock()
 	t.recalling = true
-	for fragment, all := range t.permits {
-		recalls = append(recalls, t.recallLocked(fragment, all)...)
+	for _, all := range t.permits {
+		for _, p := range all.issued {
+			recalls = append(recalls, t.recallLocked(p))
+		}
 	}
 	t.mu.Unlock()
 	await(recalls...)
@@ -158,29 +223,23 @@ func (t *tenure) suspendPermits() (resume func()) {
 	}
 }
 
-// recallLocked returns a channel for each permit of a fragment, which is closed when that is gone.
-func (t *tenure) recallLocked(fragment id.Fragment, all *permits) (recalls []chan struct{}) {
-	if all == nil {
-		return nil
+// recallLocked returns a channel that is closed when the permit is gone.
+func (t *tenure) recallLocked(p *permit) chan struct{} {
+	if p.gone == nil {
+		p.gone = make(chan struct{})
+		t.work.Go(func() { t.recall(p) })
 	}
-	for _, p := range all.issued {
-		if p.gone == nil {
-			p.gone = make(chan struct{})
-			t.work.Go(func() { t.recall(fragment, all, p) })
-		}
-		recalls = append(recalls, p.gone)
-	}
-	return recalls
+	return p.gone
 }
 
-func (t *tenure) recall(fragment id.Fragment, all *permits, p *permit) {
-	request := &message.PermitRequest{Fragment: uint32(fragment), Permit: p.id}
+func (t *tenure) recall(p *permit) {
+	request := &message.PermitRequest{Fragment: uint32(p.of.fragment), Permit: p.id}
 	if _, err := transport.Recall.Call(t.alive, t.host.Node, p.holder, request); err != nil {
 		time.Sleep(time.Until(p.expires)) // A permit that is recalled is not renewed.
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	all.remove(p)
+	p.of.remove(p)
 	close(p.gone)
 }
 
@@ -196,4 +255,15 @@ func (t *tenure) checkPermit(request *message.LockRequest) error {
 		return t.locksLost()
 	}
 	return nil
+}
+
+// lockPermitted reports whether it has locked all that a read brings along. If not, the home asks again before it
+// commits, and learns the reason then.
+func (t *tenure) lockPermitted(ctx context.Context, b *branch, request *message.ReadRequest) bool {
+	for _, each := range request.Permitted {
+		if each.Permit == 0 || t.checkPermit(each) != nil || t.acquire(ctx, b, request.Ticket, each.Claims[0]) != nil || t.checkPermit(each) != nil {
+			return false
+		}
+	}
+	return len(request.Permitted) > 0
 }

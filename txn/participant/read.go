@@ -70,6 +70,7 @@ func (t *tenure) readNewest(ctx context.Context, request *message.ReadRequest) (
 		if err != nil {
 			return nil, err
 		}
+		reply.PermittedLocked = t.lockPermitted(ctx, b, request)
 		if err := t.acquire(ctx, b, request.Ticket, request.Claim); err != nil {
 			return nil, err
 		}

@@ -74,7 +74,11 @@ var sabotages = map[string]sabotage{
 		hunt{engine: raftEngine, faults: []string{"power loss everywhere"}},
 	},
 	"no recall of permits": {
-		"txn/participant/permit.go", "recalls := t.recallLocked(fragment, all)", "var recalls []chan struct{}",
+		"txn/participant/permit.go", "yielded = append(yielded, t.recallLocked(p))", "continue",
+		hunt{engine: raftEngine, faults: []string{"slow link"}, setup: []string{workload.EagerPermits}},
+	},
+	"no exceptions to permits": {
+		"txn/permitted.go", " || !p.covers(spans)", "",
 		hunt{engine: raftEngine, faults: []string{"slow link"}, setup: []string{workload.EagerPermits}},
 	},
 	"no range locks": {
