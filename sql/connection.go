@@ -20,6 +20,9 @@ type connection struct {
 	// busy is held during a command. Vitess runs a cursor's statement on a goroutine of its own, and lets the client
 	// send other commands meanwhile.
 	busy latch.Latch
+	// commands is the context of a command, and of the next if nothing has ended it. It belongs to whoever holds busy.
+	commands    context.Context
+	endCommands context.CancelFunc
 	// counted holds if the server waits for the connection when it closes.
 	counted bool
 	// patience starts the watch for a client that hangs up during a statement. It is left to run out when a statement
@@ -42,7 +45,7 @@ type connection struct {
 const watchAfter = 50 * time.Millisecond
 
 func newConnection(wire *mysql.Conn) *connection {
-	c := &connection{wire: wire, since: time.Now()}
+	c := &connection{wire: wire, since: time.Now(), endCommands: func() {}}
 	c.patience = time.AfterFunc(time.Hour, c.watch)
 	c.patience.Stop()
 	return c
@@ -50,22 +53,27 @@ func newConnection(wire *mysql.Conn) *connection {
 
 // begin returns the context of a command.
 func (c *connection) begin(life context.Context, statement string) context.Context {
-	ctx, interrupt := context.WithCancel(life)
+	if c.commands == nil || c.commands.Err() != nil {
+		c.commands, c.endCommands = context.WithCancel(life)
+	}
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	c.interrupt, c.statement, c.since, c.watchable = interrupt, statement, time.Now(), true
+	c.interrupt, c.statement, c.since, c.watchable = c.endCommands, statement, time.Now(), true
 	if !c.timing {
 		c.timing = true
 		c.patience.Reset(watchAfter)
 	}
-	return ctx
+	return c.commands
 }
 
-func (c *connection) finish(database string) {
+// finish ends whatever a command has left running, unless it is known to be tidy.
+func (c *connection) finish(database string, tidy bool) {
 	c.stopWatching()
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	c.interrupt()
+	if !tidy {
+		c.interrupt()
+	}
 	c.interrupt, c.statement, c.database, c.since = nil, "", database, time.Now()
 }
 
@@ -134,6 +142,15 @@ func (c *connection) kill(hangUp bool) {
 	if c.interrupt != nil {
 		c.interrupt()
 	}
+}
+
+func (c *connection) warningCount() uint16 {
+	// A result that is sent in parts reports its warnings with the last, when the session is free.
+	if !c.busy.TryLock() {
+		return 0
+	}
+	defer c.busy.Unlock()
+	return c.session.WarningCount()
 }
 
 func (c *connection) logIn(user string) {

@@ -66,6 +66,7 @@ func (h handler) ConnectionClosed(wire *mysql.Conn) {
 	if c.session != nil {
 		c.session.close()
 	}
+	c.endCommands()
 	if c.counted {
 		h.server.mutex.Lock()
 		delete(h.server.connections, wire.ConnectionID)
@@ -85,6 +86,7 @@ func (h handler) command(wire *mysql.Conn, text string, run func(*gms.Context, *
 	}
 	defer c.busy.Unlock()
 	s := c.session
+	s.ranDirectly = false
 	ctx := s.newContext(c.begin(h.server.life, syntax.WithoutSecrets(text[:min(len(text), shownText)])), text)
 	defer func() {
 		if cause := recover(); cause != nil {
@@ -98,7 +100,7 @@ func (h handler) command(wire *mysql.Conn, text string, run func(*gms.Context, *
 			err = reported
 		}
 		wire.StatusFlags = s.statusFlags()
-		c.finish(s.GetCurrentDatabase())
+		c.finish(s.GetCurrentDatabase(), s.ranDirectly && err == nil)
 	}()
 	if err := memory.Reserve(syntax.Cost(text)); err != nil {
 		return err
@@ -133,7 +135,8 @@ var errSeveralStatements = sqlerror.New(mysql.ERParseError,
 
 func (h handler) query(wire *mysql.Conn, text string, several bool, send mysql.ResultSpoolFn) (rest string, err error) {
 	defer h.count(text, time.Now())
-	out := &result{connection: connectionOf(wire), send: func(part *sqltypes.Result) error { return send(part, rest != "") }}
+	out := &result{connection: connectionOf(wire), mayBypass: true}
+	out.send = func(part *sqltypes.Result) error { return send(part, rest != "") }
 	err = h.command(wire, text, func(ctx *gms.Context, s *session) (err error) {
 		if handled, err := s.executeTemplate(ctx, text, out); handled {
 			return err
@@ -146,6 +149,7 @@ func (h handler) query(wire *mysql.Conn, text string, several bool, send mysql.R
 			s.ClearWarnings()
 			return err
 		}
+		out.mayBypass = rest == ""
 		return s.execute(ctx, &statement{Statement: parsed}, nil, out)
 	})
 	if err != nil {
@@ -183,7 +187,7 @@ func checkRoomToPrepare(wire *mysql.Conn, data *mysql.PrepareData) error {
 
 func (h handler) ComStmtExecute(_ context.Context, wire *mysql.Conn, data *mysql.PrepareData, send func(*sqltypes.Result) error) error {
 	defer h.count(data.PrepareStmt, time.Now())
-	out := &result{connection: connectionOf(wire), send: send, binary: true}
+	out := &result{connection: connectionOf(wire), send: send, binary: true, mayBypass: !screenOf(wire).opensCursor.Load()}
 	err := h.command(wire, data.PrepareStmt, func(ctx *gms.Context, s *session) error { return s.executePrepared(ctx, data, out) })
 	if err != nil {
 		return err
@@ -191,15 +195,7 @@ func (h handler) ComStmtExecute(_ context.Context, wire *mysql.Conn, data *mysql
 	return out.finish()
 }
 
-func (handler) WarningCount(wire *mysql.Conn) uint16 {
-	c := connectionOf(wire)
-	// A result that is sent in parts reports its warnings with the last, when the session is free.
-	if !c.busy.TryLock() {
-		return 0
-	}
-	defer c.busy.Unlock()
-	return c.session.WarningCount()
-}
+func (handler) WarningCount(wire *mysql.Conn) uint16 { return connectionOf(wire).warningCount() }
 
 func (h handler) ComResetConnection(wire *mysql.Conn) error {
 	c := connectionOf(wire)

@@ -68,6 +68,11 @@ func (s *screen) encrypt() error {
 }
 
 func (s *screen) Write(from []byte) (int, error) {
+	if s.dropping {
+		_, sequence := readHeader(from)
+		s.dropped = sequence + s.shift
+		return len(from), nil
+	}
 	if s.shift == 0 && s.ahead == nil && len(s.unsent) == 0 {
 		return s.sink.Write(from)
 	}

@@ -17,6 +17,7 @@ var errReadOnly = sqlerror.New(sqlerror.ReadOnlyTransaction, "Cannot execute sta
 // query runs a statement that package adapter compiles.
 func (s *session) query(ctx *gms.Context, st *statement, arguments []adapter.Argument, out *result) error {
 	retries := -1
+	defer func() { s.ranDirectly = out.outcome.Direct && !st.stored }()
 	return s.retry(ctx, out, func() error {
 		retries++
 		plan, err := s.compile(ctx, st, arguments)

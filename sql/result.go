@@ -2,6 +2,7 @@ package sql
 
 import (
 	"math"
+	"slices"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/sqltypes"
@@ -18,6 +19,9 @@ type result struct {
 	send       func(*sqltypes.Result) error
 	// binary holds for the answer to a prepared statement.
 	binary bool
+	// mayBypass says that the rows may go past vitess. They are then in bypass, which is nil before the first.
+	mayBypass bool
+	bypass    *bypass
 	// sent holds once some rows have gone out, and the statement can no longer be run again.
 	sent bool
 
@@ -50,7 +54,7 @@ const (
 // start forgets what an earlier attempt has collected.
 func (r *result) start(columns gms.Schema, fields []*querypb.Field) {
 	r.columns, r.fields, r.rows, r.size, r.outcome = columns, fields, nil, 0, adapter.Outcome{}
-	r.room, r.keptRows = math.MaxInt64, nil
+	r.room, r.keptRows, r.bypass = math.MaxInt64, nil, nil
 }
 
 func (r *result) collect(ctx *gms.Context, plan *adapter.Plan, environment adapter.Environment) (err error) {
@@ -100,14 +104,24 @@ func (r *result) Add(values []sqltypes.Value) error {
 	for _, value := range values {
 		r.size += value.Len()
 	}
-	r.rows = append(r.rows, values)
+	if r.mayBypass && r.bypass == nil {
+		r.bypass = r.newBypass()
+	}
+	if r.bypass == nil {
+		r.rows = append(r.rows, slices.Clone(values))
+	} else if err := r.bypass.addRow(values); err != nil {
+		return err
+	}
 	if r.size += (len(values) + 1) * valueBytes; r.size < partBytes || r.size < heldBytes && !r.sent {
 		return nil
 	}
 	// From here on a failed write tells of a client that has gone, and a cursor's client sends commands.
 	r.connection.stopWatching()
+	if r.size, r.sent = 0, true; r.bypass != nil {
+		return r.sendPast()
+	}
 	part := &sqltypes.Result{Fields: r.fields, Rows: r.rows}
-	r.rows, r.size, r.sent = nil, 0, true
+	r.rows = nil
 	return r.send(part)
 }
 
@@ -115,6 +129,11 @@ func (r *result) Add(values []sqltypes.Value) error {
 func (r *result) finish() error {
 	if r.columns == nil {
 		return r.send(&sqltypes.Result{RowsAffected: r.outcome.Affected, InsertID: r.outcome.InsertID, Info: r.outcome.Info})
+	}
+	if r.bypass != nil {
+		defer r.bypass.recycle()
+		r.bypass.addEnd(r.connection.wire.StatusFlags, r.connection.warningCount())
+		return r.sendPast()
 	}
 	if r.sent && len(r.rows) == 0 {
 		return nil

@@ -41,6 +41,9 @@ type session struct {
 	// templates holds those that came as text by their template, or nil for one that is of no use.
 	templates map[string]*statement
 
+	// ranDirectly says that the command was one statement, which has run without the library.
+	ranDirectly bool
+
 	// traced is the last transaction that committed under plenum_trace, and trace its events once they have been fetched.
 	traced id.Txn
 	trace  []*message.TraceEvent

@@ -44,7 +44,7 @@ func (l screeningListener) Accept() (net.Conn, error) {
 // A screen stands between a client's packets and vitess. Vitess reads a message of any size into memory, even before a
 // login. And it runs its own parser over a statement that is being prepared, which knows neither all of MySQL's syntax
 // nor a bound on depth, so the screen keeps that text back and passes a harmless one instead. Being in that place, it
-// also does TLS (handshake.go) and writes the result sets of a CALL (ahead.go).
+// also does TLS (handshake.go) and writes result sets (ahead.go, bypass.go).
 //
 // A read may be cut short by a deadline at any point, and go on later.
 type screen struct {
@@ -62,8 +62,13 @@ type screen struct {
 	shift  byte
 	unsent []byte
 	// ahead holds packets that go before the next one of vitess.
-	ahead      [][]byte
+	ahead      packets
 	aheadMeter memory.Meter
+	// While dropping holds, a packet of vitess is not sent, and leaves its sequence number in dropped.
+	dropping bool
+	dropped  byte
+	// opensCursor tells whether the last COM_STMT_EXECUTE has asked for one.
+	opensCursor atomic.Bool
 
 	// sendsFiles holds if the client has agreed to LOAD DATA LOCAL, and uploading until the end of such a file.
 	sendsFiles bool
@@ -168,12 +173,16 @@ func (s *screen) startPacket() error {
 }
 
 func (s *screen) startCommand(length int) error {
-	const withStatement = 5 // The command's byte and a prepared statement's id.
-	start, err := s.source.Peek(headerSize + min(length, withStatement))
+	const withStatement = 5 // The command's byte and a prepared statement's id, after which an execution has its flags.
+	start, err := s.source.Peek(headerSize + min(length, withStatement+1))
 	if err != nil {
 		return err
 	}
-	switch command := start[headerSize]; {
+	command := start[headerSize]
+	if command == mysql.ComStmtExecute && length > withStatement {
+		s.opensCursor.Store(start[headerSize+withStatement]&^mysql.ParameterCountAvailable != mysql.NoCursor)
+	}
+	switch {
 	case command == mysql.ComPrepare && length == mysql.MaxPacketSize:
 		return s.refuse(tooLong("a statement to prepare that is longer than 16 MiB"))
 	case command == mysql.ComPrepare && memory.Reserve(2*length) == nil:

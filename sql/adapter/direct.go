@@ -31,13 +31,13 @@ func (p *Plan) HasDirect() bool { return p.direct != nil }
 // DirectRuns counts the statements that have run without the library.
 func (e *Engine) DirectRuns() uint64 { return e.directRuns.Load() }
 
-func (r *run) executeDirect(ctx *gms.Context) (outcome Outcome, _ error) {
+func (r *run) executeDirect(ctx *gms.Context) (Outcome, error) {
 	r.plan.engine.directRuns.Add(1)
 	counts, err := r.plan.direct.Run(ctx, direct.Run{Table: directTable{r, ctx}, Arguments: r.Arguments, Output: r.Output})
 	if err != nil {
-		return outcome, r.note(err)
+		return Outcome{}, r.note(err)
 	}
-	last := ctx.GetLastQueryInfo()
+	last, outcome := ctx.GetLastQueryInfo(), Outcome{Direct: true}
 	if !r.plan.Writes {
 		last.RowCount.Store(-1)
 		last.FoundRows.Store(int64(counts.Found))

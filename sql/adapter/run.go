@@ -29,10 +29,12 @@ type Environment struct {
 	Bare bool
 }
 
-// Outcome is what a statement that returns no rows reports.
+// Outcome is what a statement reports apart from its rows.
 type Outcome struct {
 	Affected, InsertID uint64
 	Info               string
+	// Direct says that it has run without the library.
+	Direct bool
 }
 
 // A run is the state of one execution of a plan.

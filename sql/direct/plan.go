@@ -39,7 +39,7 @@ type Table interface {
 type Output interface {
 	// Format writes a value of the result's column at a position.
 	Format(ctx *gms.Context, column int, value any) (sqltypes.Value, error)
-	// Add keeps the values.
+	// Add may keep the values, but not their slice.
 	Add(values []sqltypes.Value) error
 }
 

@@ -92,7 +92,7 @@ func (s *selection) Run(ctx *gms.Context, run Run) (Counts, error) {
 		query.Limit = s.offset + s.limit
 	}
 	plan, sought := s.plan(query, run.Arguments)
-	out := sender{selection: s, ctx: ctx, output: run.Output}
+	out := sender{selection: s, ctx: ctx, output: run.Output, values: make([]sqltypes.Value, s.shown)}
 	if plan.Ordered {
 		picked := make([]codec.Field, 0, len(s.columns))
 		err := s.scan(ctx, run.Table, plan, sought, func(row []codec.Field) error { return out.send(s.pick(picked, row)) })
@@ -134,12 +134,12 @@ type sender struct {
 
 	previous      []codec.Field
 	skipped, sent int
-	// spare and digits are what is left of the memory for values.
-	spare  []sqltypes.Value
+	values        []sqltypes.Value
+	// digits is what is left of the memory for numbers.
 	digits []byte
 }
 
-// largestBlock bounds the rows whose values are allocated together.
+// largestBlock bounds the rows whose numbers are allocated together.
 const largestBlock = 32
 
 func (s *sender) send(row []codec.Field) error {
@@ -153,18 +153,13 @@ func (s *sender) send(row []codec.Field) error {
 		s.skipped++
 		return nil
 	}
-	if len(s.spare) == 0 {
-		s.spare = make([]sqltypes.Value, s.shown*min(3*s.sent+1, largestBlock))
-	}
-	values := s.spare[:s.shown:s.shown]
-	s.spare = s.spare[s.shown:]
-	for place := range values {
+	for place := range s.values {
 		var err error
-		if values[place], err = s.format(place, row[place]); err != nil {
+		if s.values[place], err = s.format(place, row[place]); err != nil {
 			return err
 		}
 	}
-	if err := s.output.Add(values); err != nil {
+	if err := s.output.Add(s.values); err != nil {
 		return err
 	}
 	if s.sent++; s.sent == s.limit && s.limit != noLimit {

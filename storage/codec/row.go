@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/cockroachdb/apd/v3"
@@ -110,13 +111,15 @@ func (c *Column) appendField(out []byte, value any) ([]byte, error) {
 // Decode returns the row that Append wrote, which shares no memory with data. If wanted is not nil, the columns at
 // the positions where it is false are left NULL.
 func (r *Row) Decode(data []byte, wanted []bool) (sql.Row, error) {
+	const fewColumns = 16 // So many fields are not allocated.
+	fields := slices.Grow(make([]Field, 0, fewColumns), len(r.columns))[:len(r.columns)]
+	err := r.Split(data, fields)
 	row := make(sql.Row, len(r.columns))
-	err := r.eachField(data, func(position int, field Field) (err error) {
+	for position := 0; position < len(row) && err == nil; position++ {
 		if wanted == nil || wanted[position] {
-			row[position], err = r.columns[position].Value(field)
+			row[position], err = r.columns[position].Value(fields[position])
 		}
-		return err
-	})
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -126,22 +129,14 @@ func (r *Row) Decode(data []byte, wanted []bool) (sql.Row, error) {
 // Split sets fields, which has an element for each column, to those of the row that Append wrote. They point into data.
 func (r *Row) Split(data []byte, fields []Field) error {
 	clear(fields)
-	return r.eachField(data, func(position int, field Field) error {
-		fields[position] = field
-		return nil
-	})
-}
-
-// eachField visits the fields of the row's columns that are not NULL.
-func (r *Row) eachField(data []byte, visit func(position int, field Field) error) error {
 	for position := 0; len(data) > 0; position++ {
 		tag, tagLength := binary.Uvarint(data)
 		if tagLength <= 0 {
 			return ErrCorrupt
 		}
-		id, field := tag>>shapeBits, Field{shape: tag & (1<<shapeBits - 1)}
-		var ok bool
-		if field.number, field.body, data, ok = cutField(data[tagLength:], field.shape); !ok {
+		id, shape := tag>>shapeBits, tag&(1<<shapeBits-1)
+		number, body, rest, ok := cutField(data[tagLength:], shape)
+		if data = rest; !ok {
 			return ErrCorrupt
 		}
 		// Fields come in the columns' order unless the table has changed since.
@@ -150,15 +145,14 @@ func (r *Row) eachField(data []byte, visit func(position int, field Field) error
 				continue
 			}
 		}
-		if field.IsNull() {
+		if shape == shapeNull {
 			continue
 		}
-		if field.shape != shapes[r.columns[position].Kind] {
+		if shape != shapes[r.columns[position].Kind] {
 			return ErrCorrupt
 		}
-		if err := visit(position, field); err != nil {
-			return err
-		}
+		field := &fields[position]
+		field.shape, field.number, field.body = shape, number, body
 	}
 	return nil
 }
