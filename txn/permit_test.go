@@ -90,7 +90,7 @@ func TestASiteThatIsCutOffLosesItsPermitBeforeAnyoneWrites(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			w := newWorld(t)
 			f := w.hotFragment()
-			reader := w.permittedReader(cutOff, f)
+			reader, updater := w.permittedReader(cutOff, f), w.permittedReader(cutOff, f)
 			for _, other := range []id.Site{1, 2, 3} {
 				if other != cutOff {
 					w.must(w.Site(2).Cut(w.ctx, cutOff, other))
@@ -103,6 +103,9 @@ func TestASiteThatIsCutOffLosesItsPermitBeforeAnyoneWrites(t *testing.T) {
 			}
 			w.must(w.Site(2).Heal(w.ctx))
 			w.wantKind(reader.Commit(w.ctx), txn.Retry)
+			if add(w.ctx, updater, f, 2, 1) == nil {
+				w.wantKind(updater.Commit(w.ctx), txn.Retry)
+			}
 		})
 	}
 }

@@ -74,7 +74,7 @@ var sabotages = map[string]sabotage{
 		hunt{engine: raftEngine, faults: []string{"power loss everywhere"}},
 	},
 	"no recall of permits": {
-		"txn/participant/permit.go", "yielded = append(yielded, t.recallLocked(p))", "continue",
+		"txn/participant/recall.go", "yielded = append(yielded, t.recallLocked(p))", "continue",
 		hunt{engine: raftEngine, faults: []string{"slow link"}, setup: []string{workload.EagerPermits}},
 	},
 	"no exceptions to permits": {
