@@ -100,11 +100,20 @@ func (l slowLog) StoreLogs(entries []*raft.Log) error {
 	return l.FlushedLog.StoreLogs(entries)
 }
 
+func (l slowLog) StoreUnflushed(entries []*raft.Log) {
+	time.Sleep(l.stall())
+	l.FlushedLog.StoreUnflushed(entries)
+}
+
 func (l slowLog) Flush() {
 	l.wait()
 	l.FlushedLog.Flush()
 }
 
 func (l slowLog) wait() {
-	time.Sleep(max(flushTime+time.Duration(l.machine.slowness.Load()), time.Until(time.Unix(0, l.machine.stalledUntil.Load()))))
+	time.Sleep(max(flushTime+time.Duration(l.machine.slowness.Load()), l.stall()))
+}
+
+func (l slowLog) stall() time.Duration {
+	return time.Until(time.Unix(0, l.machine.stalledUntil.Load()))
 }

@@ -116,7 +116,7 @@ var harms = []fault{
 		return nil
 	}},
 	{"stall", func(c *cluster, victim, _ *machine, random *rand.Rand) error {
-		// A leader that hangs in a flush does not notice that it has lost its followers. Its clients still reach it.
+		// A leader that hangs in a write does not notice that it has lost its followers. Its clients still reach it.
 		victim.stalledUntil.Store(time.Now().Add(between(random, 3*time.Second, 5*time.Second)).UnixNano())
 		time.Sleep(100 * time.Millisecond)
 		c.harm(victim, condition{silent: true}, c.machines...)
