@@ -69,8 +69,8 @@ var sabotages = map[string]sabotage{
 		"txn/participant/log.go", "if forced {", "if false {",
 		hunt{engine: unreplicated, faults: []string{"power loss"}},
 	},
-	"no flush of a Raft log": {
-		"storage/log.go", "batch.Commit(pebble.Sync)", "batch.Commit(pebble.NoSync)",
+	"no flush of a follower's log": {
+		"storage/log.go", "l.append(entries, pebble.Sync)", "l.append(entries, pebble.NoSync)",
 		hunt{engine: raftEngine, faults: []string{"power loss everywhere"}},
 	},
 	"no recall of permits": {
