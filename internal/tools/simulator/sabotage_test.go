@@ -52,6 +52,9 @@ func (h hunt) anomaly(t *testing.T) error {
 }
 
 func TestBasicThreePhaseCommitIsCaught(t *testing.T) {
+	if !long() {
+		t.Skip("the search takes a while; set PLENUM_LONG_TESTS=1")
+	}
 	h := hunt{engine: unreplicated, session: session("3pc", "abort", "central", "basic"), faults: []string{"partition with slow commits"}}
 	if err := h.anomaly(t); err != nil {
 		t.Fatal(err)
