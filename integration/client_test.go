@@ -16,7 +16,9 @@ import (
 
 // MySQL's error codes.
 const (
+	codeDenied      = 1045
 	codeDuplicate   = 1062
+	codeTableDenied = 1142
 	codeNoSuchTable = 1146
 	codeUnknown     = 1180
 	codeLockTimeout = 1205
@@ -26,6 +28,7 @@ const (
 	codeUnreachable = 1297
 	codeHasChildren = 1451
 	codeNoParent    = 1452
+	codeLocked      = 3118
 )
 
 // A client is one session at one site. Methods that return an error may be called from any goroutine; the others

@@ -11,7 +11,7 @@ import (
 )
 
 // scrape returns the value of each of a site's series.
-func scrape(t *testing.T, site *cluster.Site) map[string]float64 {
+func scrape(t testing.TB, site *cluster.Site) map[string]float64 {
 	values := map[string]float64{}
 	_, page := fetch(t, "http://"+site.HTTP+"/metrics", "")
 	for _, series := range regexp.MustCompile(`(?m)^plenum_(.*) (\S+)$`).FindAllStringSubmatch(page, -1) {
