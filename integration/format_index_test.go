@@ -53,56 +53,58 @@ func (x storedIndex) check(c *client) {
 		values = append(values, column.exact())
 	}
 	rows := c.rows(fmt.Sprintf("SELECT id, %s FROM %s", strings.Join(values, ", "), x.table))
-	var conditions []string
-	for _, row := range rows {
-		var equalities []string
-		for i, column := range x.columns {
-			equalities = append(equalities, column.compare("=", row[1+i]))
+	if len(rows) == 0 {
+		return
+	}
+	conditions := x.conditions(rows)
+	scan := c.rows(fmt.Sprintf("SELECT id, %s FROM %s", strings.Join(conditions, ", "), x.table))
+	for i, condition := range conditions {
+		var scanned []string
+		for _, row := range scan {
+			if row[1+i] == "1" {
+				scanned = append(scanned, row[0])
+			}
 		}
-		condition := strings.Join(equalities, " AND ")
-		if conditions = append(conditions, condition); !slices.Contains(x.lookUp(c, condition), row[0]) {
-			c.t.Errorf("index %s of %s lacks row %s, where %s", x.name, x.table, row[0], condition)
+		found := slices.Concat(c.rows(x.query(condition))...)
+		slices.Sort(scanned)
+		if slices.Sort(found); !slices.Equal(found, scanned) {
+			c.t.Errorf("%s finds the rows %v, and a scan %v", x.query(condition), found, scanned)
+		} else if i < len(rows) && !slices.Contains(found, rows[i][0]) {
+			c.t.Errorf("%s does not find row %s, whose values those are", x.query(condition), rows[i][0])
 		}
 	}
 	// A later version may have reasons to pass an old index over. The release has to show that these lookups can use it.
 	usesIndex := func(condition string) bool {
 		return slices.Contains(c.rows("EXPLAIN " + x.query(condition))[0], x.name)
 	}
-	if *recording && len(rows) > 0 && !slices.ContainsFunc(conditions, usesIndex) {
+	if *recording && !slices.ContainsFunc(conditions, usesIndex) {
 		c.t.Errorf("no lookup uses index %s of %s", x.name, x.table)
 	}
+}
 
-	// An entry that is left over or out of order shows in one of the two halves.
-	rows = slices.DeleteFunc(rows, func(row []string) bool { return row[1] == "NULL" })
-	if first := x.columns[0]; len(rows) > 0 && first.dataType != "enum" && first.dataType != "set" {
-		middle := rows[len(rows)/2][1]
-		x.lookUp(c, first.compare("<=", middle))
-		x.lookUp(c, first.compare(">", middle))
+// conditions takes rows of an id and the index's values. It returns a condition that finds each, and then two ranges.
+func (x storedIndex) conditions(rows [][]string) (conditions []string) {
+	var leading []string
+	for _, row := range rows {
+		var equalities []string
+		for i, column := range x.columns {
+			equalities = append(equalities, column.compare("=", row[1+i]))
+		}
+		conditions = append(conditions, strings.Join(equalities, " AND "))
+		if row[1] != "NULL" {
+			leading = append(leading, row[1])
+		}
 	}
+	// An entry that is left over or out of order shows in one of the halves. An ENUM or SET does not sort as it compares.
+	if first := x.columns[0]; len(leading) > 0 && first.dataType != "enum" && first.dataType != "set" {
+		middle := leading[len(leading)/2]
+		conditions = append(conditions, first.compare("<=", middle), first.compare(">", middle))
+	}
+	return conditions
 }
 
 func (x storedIndex) query(condition string) string {
 	return fmt.Sprintf("SELECT id FROM %s FORCE INDEX (`%s`) WHERE %s", x.table, x.name, condition)
-}
-
-// lookUp returns the ids of the rows that meet a condition.
-func (x storedIndex) lookUp(c *client, condition string) []string {
-	c.t.Helper()
-	var scanned, found []string
-	for _, row := range c.rows(fmt.Sprintf("SELECT id, %s FROM %s", condition, x.table)) {
-		if row[1] == "1" {
-			scanned = append(scanned, row[0])
-		}
-	}
-	query := x.query(condition)
-	for _, row := range c.rows(query) {
-		found = append(found, row[0])
-	}
-	slices.Sort(scanned)
-	if slices.Sort(found); !slices.Equal(found, scanned) {
-		c.t.Errorf("%s finds the rows %v, and a scan %v", query, found, scanned)
-	}
-	return found
 }
 
 func (c indexedColumn) holdsBytes() bool {
