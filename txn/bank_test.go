@@ -166,6 +166,7 @@ func (b *bank) work(transfers, audits int64) {
 }
 
 func TestMoneySurvivesFaults(t *testing.T) {
+	t.Parallel()
 	for name, kinds := range map[string][]string{
 		"raft": {"raft", "raft", "raft"}, "majority": {"majority", "majority", "majority"},
 		"mixed":      {"raft", "rowa", "majority", "quorum", "primary copy", "primary, any", "central"},

@@ -30,6 +30,7 @@ func TestACommitWhoseReplyIsLostAppliesOnce(t *testing.T) {
 }
 
 func TestALeaderIsDeposedBetweenPrepareAndCommit(t *testing.T) {
+	t.Parallel()
 	for _, protocol := range []string{"raft", "2pc", "3pc"} {
 		t.Run(protocol, func(t *testing.T) {
 			w := newWorld(t)

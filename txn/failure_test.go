@@ -18,6 +18,7 @@ import (
 )
 
 func TestLostReadLocksStopTheCommit(t *testing.T) {
+	t.Parallel()
 	for name, writes := range map[string][]id.Site{"no writer": nil, "one writer": {1}, "two writers": {1, 2}} {
 		for _, protocol := range []string{"2pc", "3pc"} {
 			t.Run(name+" "+protocol, func(t *testing.T) {
@@ -107,7 +108,7 @@ func (w world) stored(site id.Site, f *catalog.Fragment) []*message.Row {
 }
 
 func TestACopyThatWasAway(t *testing.T) {
-	w := newWorld(t)
+	w := newIdleWorld(t)
 	random := rand.New(rand.NewPCG(3, 4))
 	f, committed := w.fragment(engines["majority"], 1, 2, 3), model{}
 	for range 15 {

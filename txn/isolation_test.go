@@ -117,6 +117,7 @@ func TestWaitsEnd(t *testing.T) {
 }
 
 func TestReadsSeeAcknowledgedCommitsWhateverTheClocksSay(t *testing.T) {
+	t.Parallel()
 	for _, scheduler := range []catalog.Scheduler{catalog.Locking, catalog.Multiversion} {
 		t.Run(string(cmp.Or(scheduler, "locking")), func(t *testing.T) { newWorld(t).readAfterCommits(scheduled(engines["rowa"], scheduler)) })
 	}

@@ -108,6 +108,7 @@ func (w world) awaitApplied() {
 }
 
 func TestSchedulesThatTellTheSchedulersApart(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct{ schedule, locking, timestamp, thomas, multiversion string }{
 		"only locking": {
 			"r2x c2 w1x c1", "r2x=0 x=1", "w1x is late", "w1x is late", "w1x is late",
@@ -348,6 +349,7 @@ func TestLocksAndTimestampsDoNotMix(t *testing.T) {
 }
 
 func TestForgottenReadsStillKeepOlderWritersOut(t *testing.T) {
+	t.Parallel()
 	for _, engine := range []string{"raft", "rowa"} {
 		t.Run(engine, func(t *testing.T) {
 			w, placement := newWorld(t), scheduled(engines[engine], catalog.Thomas)

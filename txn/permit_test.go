@@ -86,6 +86,7 @@ func TestPermitsAllowNoWriteSkew(t *testing.T) {
 }
 
 func TestASiteThatIsCutOffLosesItsPermitBeforeAnyoneWrites(t *testing.T) {
+	t.Parallel()
 	for name, cutOff := range map[string]id.Site{"a follower": 3, "the leader": 1} {
 		t.Run(name, func(t *testing.T) {
 			w := newWorld(t)

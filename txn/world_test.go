@@ -3,6 +3,7 @@ package txn_test
 import (
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"maps"
 	"strconv"
@@ -23,7 +24,26 @@ type world struct {
 	ctx context.Context
 }
 
+func TestMain(m *testing.M) {
+	// Most tests wait for timeouts rather than compute, so the number of cores is the wrong limit. Worlds have their own.
+	if err := flag.Set("test.parallel", "256"); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
+
+// worldTurns keeps a two-core machine responsive enough for the sites' timeouts to mean what they should.
+var worldTurns = make(chan struct{}, 5)
+
 func newWorld(t *testing.T) world {
+	t.Parallel()
+	worldTurns <- struct{}{}
+	t.Cleanup(func() { <-worldTurns })
+	return world{testsite.New(t, 3), t, t.Context()}
+}
+
+// newIdleWorld is newWorld for a test that does little but wait for long, and so should not queue up first.
+func newIdleWorld(t *testing.T) world {
 	t.Parallel()
 	return world{testsite.New(t, 3), t, t.Context()}
 }
