@@ -14,17 +14,10 @@ import (
 
 func TestTransfersSurviveKills(t *testing.T) {
 	t.Parallel()
-	choices := pairings()
-	if !longTests() {
-		choices = []pairing{{raft, twoPhase}}
-		for _, e := range engines {
-			choices = append(choices, pairing{e, auto})
-		}
-	}
+	// A usual run has each protocol, an engine that needs all its copies, and a timestamp scheduler.
+	choices := []pairing{{raft, twoPhase}, {raft, auto}, {majority, auto}, {rowa, auto}, orderedPairings()[1]}
 	if longTests() {
-		choices = append(choices, orderedPairings()...)
-	} else {
-		choices = append(choices, orderedPairings()[1])
+		choices = append(pairings(), orderedPairings()...)
 	}
 	together(t, choices, func(t *testing.T, choice pairing) {
 		const transfersBetweenKills = 5

@@ -3,6 +3,7 @@ package simulator
 import (
 	"flag"
 	"os"
+	"slices"
 	"testing"
 )
 
@@ -17,7 +18,7 @@ func usualRuns() uint64 {
 	if long() {
 		return 6 * uint64(len(engines))
 	}
-	return uint64(len(engines))
+	return uint64(slices.Index(engines, "ENGINE=CENTRAL") + 1) // By then each engine has had a turn.
 }
 
 func TestSeeds(t *testing.T) { runSeeds(t, *runs, newScenario) }
