@@ -12,7 +12,7 @@ import (
 
 // These limits keep a two-core machine responsive enough for the sites' timeouts to mean what they should.
 const (
-	clustersAtOnce    = 3
+	clustersAtOnce    = 4
 	sharedTestsAtOnce = 3
 
 	logLinesShown = 25
@@ -39,12 +39,15 @@ func shared(t testing.TB) *database {
 // sharedIdle is shared for a test that does little but wait, and so need not take turns.
 func sharedIdle(t testing.TB) *database {
 	t.Helper()
-	sharedOnce.Do(func() { sharedCluster = startCluster(t, cluster.Options{Sites: 3}) })
+	sharedOnce.Do(func() {
+		sharedCluster = startCluster(t, cluster.Options{Sites: 3})
+		(&database{t: t, sites: sharedCluster}).awaitAllUp()
+	})
 	if sharedCluster == nil {
 		t.Fatal("the shared cluster did not start")
 	}
 	t.Cleanup(func() { showLogs(t, sharedCluster) })
-	return newDatabase(t, sharedCluster)
+	return createDatabase(t, sharedCluster)
 }
 
 // exclusive returns a new database in a three-site cluster that the test may break as it likes. Afterwards the

@@ -29,9 +29,15 @@ var databaseCount atomic.Int64
 
 func newDatabase(t testing.TB, sites *cluster.Cluster) *database {
 	t.Helper()
+	(&database{t: t, sites: sites}).awaitAllUp()
+	return createDatabase(t, sites)
+}
+
+// createDatabase is newDatabase for a cluster whose sites are known to have heard from each other.
+func createDatabase(t testing.TB, sites *cluster.Cluster) *database {
+	t.Helper()
 	name := fmt.Sprintf("test%04d", databaseCount.Add(1))
 	db := &database{t: t, sites: sites}
-	db.awaitAllUp()
 	db.exec("CREATE DATABASE " + name)
 	db.name = name
 	return db

@@ -71,12 +71,13 @@ var build = sync.OnceValues(func() (string, error) {
 		}
 		return filepath.Abs(path) // Some tests run it in another folder.
 	}
-	// go test reuses a result until a file that this process looked at changes, and cannot see what go build reads.
+	// go test reuses a result until a file that this process looked at changes, and cannot see what go run reads.
 	if err := eachSourceFile(func(path string) error { _, err := os.Stat(path); return err }); err != nil {
 		return "", err
 	}
 	path := filepath.Join(scratch, "plenum")
-	command := exec.Command("go", "build", "-tags", "gms_pure_go", "-o", path, "./cmd/plenum")
+	// Linking takes ten seconds. Unlike go build, go run keeps the result in the build cache, from which this copies it.
+	command := exec.Command("go", "run", "-tags", "gms_pure_go", "-exec", "cp", "./cmd/plenum", path)
 	command.Dir = moduleRoot
 	if output, err := command.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building plenum: %w\n%s", err, output)
@@ -110,12 +111,14 @@ func must(t testing.TB, err error) {
 // eventually waits until check has nothing to complain of.
 func eventually(t testing.TB, check func() error) {
 	t.Helper()
-	deadline := time.Now().Add(patience)
+	began := time.Now()
 	for err := check(); err != nil; err = check() {
-		if time.Now().After(deadline) {
+		waited := time.Since(began)
+		if waited > patience {
 			t.Fatalf("still, after %v: %v", patience, err)
 		}
-		time.Sleep(pollPeriod)
+		// A check keeps all sites busy, so a long wait makes fewer.
+		time.Sleep(min(max(pollPeriod, waited/10), 5*pollPeriod))
 	}
 }
 

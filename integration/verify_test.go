@@ -33,6 +33,8 @@ func wantVerdict(t *testing.T, code int, stdin string, arguments ...string) stri
 }
 
 func TestVerifyPassesUnderFaultsAndSavesItsHistory(t *testing.T) {
+	t.Parallel()
+	takeTurn(t, clusterTurns)
 	saved := filepath.Join(t.TempDir(), "history.jsonl")
 	output := wantVerdict(t, 0, "", "verify", "--duration", "6s", "--faults", "kill,pause,partition", "--commit", "all", "--seed", "1", "--history", saved)
 	wantMentions(t, output, "healed", "nothing is locked or in doubt", "(seed 1)", "PASS")
@@ -69,6 +71,8 @@ func loseRows(ctx context.Context, pool *sql.DB) {
 }
 
 func TestVerifyJudgesARunningServerAndRemovesItsTables(t *testing.T) {
+	t.Parallel()
+	takeTurn(t, clusterTurns)
 	sites, err := cluster.New(cluster.Options{Binary: binary(t), Directory: t.TempDir(), Sites: 1})
 	must(t, err)
 	defer sites.Close()
