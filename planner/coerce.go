@@ -111,9 +111,6 @@ func floor(number *apd.Decimal, scale int32) (result *apd.Decimal, excess int, o
 	return result, number.Cmp(result), true
 }
 
-// exactFloats bounds the range in which no two integers become the same float.
-const exactFloats = 1 << 53
-
 func asDecimal(constant any) (*apd.Decimal, bool) {
 	if v, ok := codec.Int64(constant); ok {
 		return apd.New(v, 0), true
@@ -128,7 +125,7 @@ func asDecimal(constant any) (*apd.Decimal, bool) {
 		return asDecimal(float64(v))
 	case float64:
 		number, _, err := apd.NewFromString(strconv.FormatFloat(v, 'g', -1, 64))
-		return number, err == nil && math.Abs(v) < exactFloats
+		return number, err == nil && math.Abs(v) < codec.ExactFloats
 	case string:
 		number, _, err := apd.NewFromString(strings.TrimSpace(v))
 		return number, err == nil && number.Form == apd.Finite

@@ -2,14 +2,19 @@ package sql
 
 import (
 	"bufio"
+	"bytes"
 	"crypto/tls"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"io"
 	"net"
+	"slices"
 	"time"
 
 	"github.com/dolthub/vitess/go/mysql"
+
+	"github.com/plenumdb/plenum/sql/adapter"
 )
 
 // Vitess would put TLS between itself and the screen, which could then read nothing. So the screen answers a client's
@@ -51,10 +56,26 @@ func (s *screen) takeLoginPacket() error {
 			return s.encrypt()
 		}
 		binary.LittleEndian.PutUint32(payload, flags&^mysql.CapabilityClientSSL)
-		s.sendsFiles = flags&mysql.CapabilityClientLocalFiles != 0
+		s.sendsFiles, s.dumper = flags&mysql.CapabilityClientLocalFiles != 0, dumperIn(payload)
 	}
 	s.greeted, s.standIn = true, packet(sequence-s.shift, payload)
 	return nil
+}
+
+// dumperIn looks at the attributes in a client's greeting, which vitess reads and drops.
+func dumperIn(greeting []byte) adapter.Dumper {
+	says := func(key string, values ...string) bool {
+		return slices.ContainsFunc(values, func(value string) bool {
+			return bytes.Contains(greeting, fmt.Appendf(nil, "%c%s%c%s", len(key), key, len(value), value))
+		})
+	}
+	switch {
+	case !says("program_name", "mysqldump", "mariadb-dump", "mysqlpump", "mydumper"):
+		return adapter.NoDumper
+	case says("_client_name", "libmariadb"):
+		return adapter.MariaDBDumper
+	}
+	return adapter.MySQLDumper
 }
 
 func (s *screen) encrypt() error {

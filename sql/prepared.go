@@ -202,6 +202,9 @@ func (s *session) readArgument(ctx *gms.Context, sent *querypb.BindVariable, dec
 			err = strconv.ErrRange
 		}
 		return adapter.Argument{Value: value, Type: types.Float64}, err
+	case kind == sqltypes.VarChar:
+		// Vitess gives this type only to dates and times.
+		text = temporalText(text, declared)
 	case declared == sqltypes.Decimal:
 		decimal := types.CreateLiteralDecimalType(expression.GetDecimalPrecisionAndScale(text))
 		value, _, err := decimal.Convert(ctx, text)

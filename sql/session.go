@@ -10,6 +10,7 @@ import (
 
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/sql/account"
 	"github.com/plenumdb/plenum/sql/adapter"
 	"github.com/plenumdb/plenum/sql/sqlerror"
 	"github.com/plenumdb/plenum/sql/system"
@@ -53,6 +54,7 @@ var _ system.Session = (*session)(nil)
 
 func newSession(server *Server, c *connection) *session {
 	s := &session{server: server, site: server.site, connection: c, prepared: map[string]*statement{}, named: map[string]*statement{}}
+	s.Dumper = screenOf(c.wire).dumper
 	s.templates = map[string]*statement{}
 	client := gms.Client{User: rootUser, Address: "localhost", Capabilities: c.wire.Capabilities}
 	s.BaseSession = gms.NewBaseSessionWithClientServer(server.listener.Addr().String(), client, c.wire.ConnectionID)
@@ -100,11 +102,11 @@ func (s *session) use(ctx *gms.Context, name string) error {
 				return err
 			}
 		}
-		found := s.site.Catalog().Databases[key]
-		if found == nil {
+		if found := s.site.Catalog().Databases[key]; found != nil {
+			key = found.Name
+		} else if key != account.DatabaseName {
 			return sqlerror.New(mysql.ERBadDb, "Unknown database '%s'", name)
 		}
-		key = found.Name
 	}
 	s.leaveDatabase(key)
 	return nil

@@ -62,8 +62,9 @@ func (s *session) assign(ctx *gms.Context, st *statement, assignment *sqlparser.
 }
 
 // settableForSite tells the global variables that the library acts on, or that refuse all values but their default.
+// A dump of all databases also sets one about statistics, of which there are none.
 func settableForSite(name string) bool {
-	return strings.HasPrefix(name, "validate_password.") || name == allRolesVariable
+	return strings.HasPrefix(name, "validate_password.") || name == allRolesVariable || name == "innodb_stats_auto_recalc"
 }
 
 // characteristic returns the words of SET TRANSACTION, or nothing for another assignment.

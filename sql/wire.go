@@ -13,6 +13,7 @@ import (
 
 	"github.com/dolthub/vitess/go/mysql"
 
+	"github.com/plenumdb/plenum/sql/adapter"
 	"github.com/plenumdb/plenum/sql/memory"
 	"github.com/plenumdb/plenum/sql/sqlerror"
 )
@@ -58,6 +59,7 @@ type screen struct {
 	encryption *tls.ConnectionState
 	// greeted holds once the client has said who it is, and admitted once that is proved.
 	greeted, admitted bool
+	dumper            adapter.Dumper
 	// shift is added to the sequence numbers of vitess, and unsent is the start of a packet that is to get it.
 	shift  byte
 	unsent []byte

@@ -65,46 +65,58 @@ func (p *Plan) amendBound(ctx *gms.Context) (err error) {
 		if project, ok := node.(*plan.Project); ok {
 			lockOnce(ctx, project)
 		}
-		eachExpression(ctx, node, func(e gms.Expression) {
-			switch e := e.(type) {
-			case *expression.InTuple:
-				collateList(ctx, e)
-			case *expression.SystemVar:
-				if _, clusterWide := catalog.Variables[strings.ToLower(e.Name)]; clusterWide {
-					// The session reads it from its site's catalog, where the library's globals know of no sites.
-					e.Scope = gms.GetMysqlScope(gms.SystemVariableScope_Session)
-				}
-			case *expression.Arithmetic:
-				// The analyzer is about to fold this. Other arithmetic has to keep its name until then.
-				if _, filters := node.(*plan.Filter); filters && !mentionsColumn(ctx, e) {
-					checkArithmetic(ctx, e)
-				}
-			case *function.UnixTimestamp:
-				if field, ok := e.Date.(*expression.GetField); ok && isTimestamp(field.Type(ctx)) {
-					// The library takes a TIMESTAMP column to be in UTC, but it is read in the session's zone.
-					e.Date = retyped(ctx, field, types.MustCreateDatetimeType(sqltypes.Datetime, field.Type(ctx).(gms.DatetimeType).Precision()))
-				}
-			case *expression.Not:
-				keepNotIn(ctx, e)
-			case *plan.InSubquery:
-				widenDecimal(ctx, &e.LeftChild)
-			}
-			if sides := operands(e); sides != nil {
-				for _, operand := range sides {
-					widenDecimal(ctx, operand)
-				}
-				matchParameter(ctx, sides[0], e.Children()[1])
-				amendComparison(ctx, e, sides)
-				// A parameter has to warn alike whether the plan is kept or not.
-				if len(sides) == 2 && p.statement.Parameters == 0 {
-					warnOnce(ctx, sides[0], *sides[1])
-					warnOnce(ctx, sides[1], *sides[0])
-				}
-			}
-		})
+		_, filters := node.(*plan.Filter)
+		amend := func(e gms.Expression) { p.amendExpression(ctx, e, filters) }
+		eachExpression(ctx, node, amend)
+		switch n := node.(type) {
+		case *plan.InsertInto:
+			eachExpression(ctx, n.Destination, amend)
+		case *plan.JSONTable:
+			n.DataExpr = parsed(ctx, n.DataExpr)
+		}
 		return err == nil
 	})
 	return err
+}
+
+// amendExpression corrects one expression of a plan that has not been analyzed, and leaves its children alone.
+func (p *Plan) amendExpression(ctx *gms.Context, e gms.Expression, filters bool) {
+	p.amendOperands(ctx, e)
+	switch e := e.(type) {
+	case *expression.InTuple:
+		collateList(ctx, e)
+	case *expression.SystemVar:
+		if _, clusterWide := catalog.Variables[strings.ToLower(e.Name)]; clusterWide {
+			// The session reads it from its site's catalog, where the library's globals know of no sites.
+			e.Scope = gms.GetMysqlScope(gms.SystemVariableScope_Session)
+		}
+	case *expression.Arithmetic:
+		// The analyzer is about to fold this. Other arithmetic has to keep its name until then.
+		if filters && !mentionsColumn(ctx, e) {
+			checkArithmetic(ctx, e)
+		}
+	case *function.UnixTimestamp:
+		if field, ok := e.Date.(*expression.GetField); ok && isTimestamp(field.Type(ctx)) {
+			// The library takes a TIMESTAMP column to be in UTC, but it is read in the session's zone.
+			e.Date = retyped(ctx, field, types.MustCreateDatetimeType(sqltypes.Datetime, field.Type(ctx).(gms.DatetimeType).Precision()))
+		}
+	case *expression.Not:
+		keepNotIn(ctx, e)
+	case *plan.InSubquery:
+		widenDecimal(ctx, &e.LeftChild)
+	}
+	if sides := operands(e); sides != nil {
+		for _, operand := range sides {
+			widenDecimal(ctx, operand)
+		}
+		matchParameter(ctx, sides[0], e.Children()[1])
+		amendComparison(ctx, e, sides)
+		// A parameter has to warn alike whether the plan is kept or not.
+		if len(sides) == 2 && p.statement.Parameters == 0 {
+			warnOnce(ctx, sides[0], *sides[1])
+			warnOnce(ctx, sides[1], *sides[0])
+		}
+	}
 }
 
 // maxJoined is what the library's sets of tables hold.
@@ -230,6 +242,8 @@ func amendExpressions(ctx *gms.Context, root gms.Node) {
 				if insert, ok := root.(*plan.InsertInto); ok && !insert.Ignore {
 					e.Child = givenNumber{e.Child, e.Type(ctx)}
 				}
+			case *expression.SetField:
+				adaptAssigned(ctx, e)
 			case *aggregation.CountDistinct:
 				collateCount(ctx, e)
 			case *expression.Arithmetic:
@@ -244,8 +258,17 @@ func amendExpressions(ctx *gms.Context, root gms.Node) {
 			}
 			for _, operand := range operands(e) {
 				widenComputed(ctx, operand)
+				compareExactly(ctx, operand)
 			}
 		})
+		switch n := node.(type) {
+		case *plan.Into:
+			adaptSelected(ctx, n)
+		case *plan.Sort:
+			sortExactly(ctx, n.SortConditions)
+		case *plan.TopN:
+			sortExactly(ctx, n.SortConditions)
+		}
 		return true
 	})
 }

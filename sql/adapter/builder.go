@@ -26,6 +26,12 @@ func (b builder) Build(ctx *gms.Context, node gms.Node, row gms.Row) (gms.RowIte
 		return b.explain(ctx, n)
 	case *plan.ShowTableStatus:
 		return showTableStatus(ctx, n, row)
+	case *plan.ShowCreateTable:
+		return showCreateView(ctx, n, row)
+	case *plan.JSONTable:
+		exact := *n
+		exact.Cols = exactColumns(n.Cols)
+		return stock.Build(ctx, &exact, row)
 	case *plan.ShowColumns:
 		return showColumns(ctx, n, row)
 	case *plan.TopN:
@@ -116,6 +122,7 @@ func lookUp(ctx *gms.Context, d *definition, indexed *plan.IndexedTableAccess, o
 			right = expression.NewLiteral(value, sought.Type(ctx))
 		}
 		widenDecimal(ctx, &left)
+		matchSigns(ctx, &left, &right)
 		keys = append(keys, joinKey{column, value, expression.NewNullSafeEquals(left, right)})
 	}
 	return condition, keys, nil

@@ -9,9 +9,9 @@ import (
 
 // The library rounds what a DECIMAL is compared with to its scale. This file makes such comparisons exact.
 
-// newNullIf spells the comparison of a DECIMAL out, so that it is widened as any other.
+// newNullIf spells the comparison of a DECIMAL or a BIGINT out, so that it is amended as any other.
 func newNullIf(ctx *gms.Context, value, excluded gms.Expression) gms.Expression {
-	if !value.Resolved() || !types.IsDecimal(value.Type(ctx)) {
+	if !value.Resolved() || !types.IsDecimal(value.Type(ctx)) && !isBigint(value.Type(ctx)) {
 		return function.NewNullIf(ctx, value, excluded)
 	}
 	equal := expression.CaseBranch{Cond: expression.NewEquals(value, excluded), Value: expression.NewLiteral(nil, types.Null)}

@@ -135,7 +135,7 @@ func (r *read) steady(e gms.Expression) bool {
 		return e.Index() < len(r.outer)
 	case *function.LastInsertId:
 		return len(e.Children()) == 0
-	case *expression.UnaryMinus, *expression.Arithmetic, *checked, *group, widened, *expression.Convert, *expression.Interval, *function.Now:
+	case *expression.UnaryMinus, *expression.Arithmetic, *checked, *group, widened, *mapped, *expression.Convert, *expression.Interval, *function.Now:
 		return all(e.Children(), r.steady)
 	}
 	return false

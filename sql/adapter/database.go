@@ -9,6 +9,7 @@ import (
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/sql/sqlerror"
+	"github.com/plenumdb/plenum/sql/syntax"
 )
 
 // The provider finds databases in the catalog that the session's statement was compiled under.
@@ -23,7 +24,7 @@ func (p provider) Database(ctx *gms.Context, name string) (gms.Database, error) 
 	plan := sessionOf(ctx).plan
 	found := plan.catalog.Databases[strings.ToLower(name)]
 	if found == nil {
-		return plan.unstoredDatabase(name)
+		return plan.unstoredDatabase(ctx, name)
 	}
 	return &database{stored: found, plan: plan}, nil
 }
@@ -35,7 +36,10 @@ func (p provider) HasDatabase(ctx *gms.Context, name string) bool {
 
 func (p provider) AllDatabases(ctx *gms.Context) []gms.Database {
 	plan := sessionOf(ctx).plan
-	all := []gms.Database{p.engine.system}
+	var all []gms.Database
+	if sessionOf(ctx).Dumper == NoDumper {
+		all = append(all, p.engine.system)
+	}
 	for _, key := range slices.Sorted(maps.Keys(plan.catalog.Databases)) {
 		if rightsOf(ctx).SeesDatabase(key) {
 			all = append(all, &database{stored: plan.catalog.Databases[key], plan: plan, listed: true})
@@ -63,7 +67,7 @@ func (provider) Function(_ *gms.Context, _, name string) (gms.Function, bool) {
 	case totals[name] != nil:
 		return totals[name], true
 	}
-	return boundedFunction(name)
+	return libraryFunction(name)
 }
 
 type database struct {
@@ -140,7 +144,12 @@ func (d *database) AllViews(ctx *gms.Context) ([]gms.ViewDefinition, error) {
 }
 
 func describeView(view *catalog.View) gms.ViewDefinition {
-	return gms.ViewDefinition{Name: view.Name, TextDefinition: view.Query, CreateViewStatement: view.Statement, SqlMode: view.SQLMode}
+	ansiQuotes := gms.NewSqlModeFromString(view.SQLMode).AnsiQuotes()
+	return gms.ViewDefinition{
+		Name: view.Name, SqlMode: view.SQLMode,
+		TextDefinition:      syntax.KeepWildcardEscapes(view.Query, ansiQuotes),
+		CreateViewStatement: syntax.KeepWildcardEscapes(view.Statement, ansiQuotes),
+	}
 }
 
 // errSchemaChange answers the methods that come with the interfaces for reading. Package ddl changes the catalog.

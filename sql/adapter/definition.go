@@ -113,11 +113,14 @@ func unresolved(expression string) *gms.ColumnDefaultValue {
 	return gms.NewUnresolvedColumnDefaultValue(expression)
 }
 
-// exactType returns a type for the same values, under which texts are equal only if they are the same. The library
-// skips an update whose new row compares equal to the old, which would lose a change of case.
+// exactType returns a type for the same values, under which they are equal only if they are the same. The library
+// skips an update whose new row compares equal to the old, which would lose a change of case, for example.
 func exactType(columnType gms.Type) gms.Type {
+	if types.IsJSON(columnType) {
+		return exactJSON{}
+	}
 	if !types.IsTextOnly(columnType) {
-		return columnType
+		return keepingMoments(columnType)
 	}
 	text := columnType.(gms.StringType)
 	exact, err := types.CreateString(text.Type(), text.Length(), text.CharacterSet().BinaryCollation())

@@ -76,6 +76,7 @@ func (p storedParser) ParseSimple(text string) (sqlparser.Statement, error) {
 	tree, err := p.Parser.ParseSimple(text)
 	if err == nil {
 		syntax.ProtectLiterals(tree)
+		syntax.ExposeOperands(tree)
 	}
 	return tree, err
 }
@@ -86,6 +87,7 @@ func (p storedParser) ParseWithOptions(
 	tree, parsed, rest, err = p.Parser.ParseWithOptions(ctx, text, delimiter, several, options)
 	if definition, ok := tree.(*sqlparser.DDL); ok && definition.ViewSpec != nil {
 		syntax.ProtectLiterals(definition.ViewSpec.ViewExpr)
+		syntax.ExposeOperands(definition.ViewSpec.ViewExpr)
 		err = cmp.Or(syntax.CutChains(definition.ViewSpec.ViewExpr), replaceMatches(definition.ViewSpec.ViewExpr))
 	}
 	return tree, parsed, rest, err
@@ -95,6 +97,8 @@ func (p storedParser) ParseWithOptions(
 // session must be this, or embed it.
 type Session struct {
 	*gms.BaseSession
+	Dumper Dumper
+
 	// plan is being compiled, or is running.
 	plan  *Plan
 	run   *run

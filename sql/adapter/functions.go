@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/cockroachdb/apd/v3"
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/expression/function"
@@ -23,16 +24,21 @@ var lackingFunctions = []string{
 
 // correctedFunctions take the place of the library's.
 var correctedFunctions = map[string]gms.Function{
-	"abs":    gms.Function1{Name: "abs", Fn: newAbs},
-	"nullif": gms.Function2{Name: "nullif", Fn: newNullIf},
-	"user":   gms.NewFunction0("user", newLoginUser),
+	"abs":      gms.Function1{Name: "abs", Fn: newAbs},
+	"ceil":     wholeFunction("ceil", apd.RoundCeiling),
+	"ceiling":  wholeFunction("ceil", apd.RoundCeiling),
+	"floor":    wholeFunction("floor", apd.RoundFloor),
+	"greatest": extremeFunction("greatest", 1),
+	"least":    extremeFunction("least", -1),
+	"nullif":   gms.Function2{Name: "nullif", Fn: newNullIf},
+	"user":     gms.NewFunction0("user", newLoginUser),
 }
 
 // addedFunctions returns those of MySQL's functions that the library lacks.
 func addedFunctions() []gms.Function {
 	functions := []gms.Function{
 		quantifier(syntax.AnyFunction), quantifier(syntax.AllFunction), timeAdder("addtime", 1), timeAdder("subtime", -1),
-		groupFunction,
+		groupFunction, operandsFunction,
 		gms.NewFunction0("session_user", newLoginUser), gms.NewFunction0("system_user", newLoginUser),
 		utcPart("utc_date", expression.ConvertToDate), utcPart("utc_time", expression.ConvertToTime),
 		scalarFunction("sec_to_time", types.Time, []gms.Type{types.Float64}, func(values []any) any { return timespan(values[0].(float64) * 1e6) }),
@@ -124,7 +130,7 @@ func timeAdder(name string, sign time.Duration) gms.Function {
 		return nil
 	}
 	return gms.Function2{Name: name, Fn: func(ctx *gms.Context, start, amount gms.Expression) gms.Expression {
-		s := scalar{name: name, arguments: []gms.Expression{start, amount}, result: types.LongText, compute: addToText}
+		s := scalar{call: call{name, types.LongText, []gms.Expression{start, amount}}, compute: addToText}
 		if kind := start.Type(ctx); types.IsTimespan(kind) || types.IsDatetimeType(kind) || types.IsTimestampType(kind) {
 			s.result, s.compute = kind, add
 		}
@@ -133,13 +139,30 @@ func timeAdder(name string, sign time.Duration) gms.Function {
 	}}
 }
 
+// A call is what the functions of this package have in common.
+type call struct {
+	name      string
+	result    gms.Type
+	arguments []gms.Expression
+}
+
+func (c call) Resolved() bool             { return all(c.arguments, gms.Expression.Resolved) }
+func (c call) Type(*gms.Context) gms.Type { return c.result }
+func (c call) Children() []gms.Expression { return c.arguments }
+
+func (c call) String() string {
+	texts := make([]string, len(c.arguments))
+	for i, argument := range c.arguments {
+		texts[i] = argument.String()
+	}
+	return fmt.Sprintf("%s(%s)", c.name, strings.Join(texts, ","))
+}
+
 // A scalar is a call whose result is NULL if an argument is, or does not convert to its parameter's type.
 type scalar struct {
-	name       string
-	result     gms.Type
+	call
 	parameters []gms.Type
 	compute    func(values []any) any
-	arguments  []gms.Expression
 }
 
 func scalarFunction(name string, result gms.Type, parameters []gms.Type, compute func([]any) any) gms.Function {
@@ -147,25 +170,14 @@ func scalarFunction(name string, result gms.Type, parameters []gms.Type, compute
 		if len(arguments) != len(parameters) {
 			return nil, gms.ErrInvalidArgumentNumber.New(name, len(parameters), len(arguments))
 		}
-		return &scalar{name, result, parameters, compute, arguments}, nil
+		return &scalar{call{name, result, arguments}, parameters, compute}, nil
 	}}
 }
 
-func (s *scalar) Resolved() bool               { return all(s.arguments, gms.Expression.Resolved) }
-func (s *scalar) Type(*gms.Context) gms.Type   { return s.result }
 func (s *scalar) IsNullable(*gms.Context) bool { return true }
-func (s *scalar) Children() []gms.Expression   { return s.arguments }
-
-func (s *scalar) String() string {
-	texts := make([]string, len(s.arguments))
-	for i, argument := range s.arguments {
-		texts[i] = argument.String()
-	}
-	return fmt.Sprintf("%s(%s)", s.name, strings.Join(texts, ","))
-}
 
 func (s *scalar) WithChildren(_ *gms.Context, children ...gms.Expression) (gms.Expression, error) {
-	return &scalar{s.name, s.result, s.parameters, s.compute, children}, nil
+	return &scalar{call{s.name, s.result, children}, s.parameters, s.compute}, nil
 }
 
 func (s *scalar) Eval(ctx *gms.Context, row gms.Row) (any, error) {

@@ -10,9 +10,9 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
-	"github.com/dolthub/go-mysql-server/sql/expression/function"
 	"github.com/dolthub/go-mysql-server/sql/types"
 
 	"github.com/plenumdb/plenum/sql/memory"
@@ -47,6 +47,9 @@ var leadingNumber = regexp.MustCompile(`^\s*(\+?[\d.]+(?:[eE]\+?\d+)?)`)
 func countOf(value any) (count float64) {
 	if match := leadingNumber.FindStringSubmatch(cmp.Or(textOf(value), fmt.Sprint(value))); match != nil {
 		count, _ = strconv.ParseFloat(match[1], 64) // One that is too large is infinite.
+	}
+	if moment, ok := value.(time.Time); ok {
+		count = float64(moment.Unix())
 	}
 	if raw, ok := value.([]byte); ok && len(raw) <= 8 && len(bytes.Trim(raw, "0123456789")) > 0 {
 		// A literal such as 0xffffffff is a number too.
@@ -170,27 +173,16 @@ func forecastOf(name string) forecast {
 	return nil
 }
 
-// boundedFunction returns one of the library's functions with its arguments watched, if it needs that.
-func boundedFunction(name string) (gms.Function, bool) {
-	name = strings.ToLower(name)
+// watch has the arguments of one of the library's functions watched, if it needs that.
+func watch(name string, arguments []gms.Expression) {
 	predict := forecastOf(name)
 	if predict == nil {
-		return nil, false
+		return
 	}
-	for _, original := range function.BuiltIns {
-		if original.FunctionName() != name {
-			continue
-		}
-		return gms.FunctionN{Name: name, Fn: func(ctx *gms.Context, arguments ...gms.Expression) (gms.Expression, error) {
-			call := &watchedCall{name: name, predict: predict, values: make([]any, len(arguments)), seen: make([]bool, len(arguments))}
-			watched := make([]gms.Expression, len(arguments))
-			for position, argument := range arguments {
-				watched[position] = &watchedArgument{argument, call, position}
-			}
-			return original.NewInstance(ctx, watched)
-		}}, true
+	call := &watchedCall{name: name, predict: predict, values: make([]any, len(arguments)), seen: make([]bool, len(arguments))}
+	for position, argument := range arguments {
+		arguments[position] = &watchedArgument{argument, call, position}
 	}
-	return nil, false
 }
 
 // A watchedCall gathers the arguments of one evaluation of a function, which takes them in the same order each time.

@@ -10,6 +10,7 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/information_schema"
 	"github.com/dolthub/go-mysql-server/sql/plan"
 	"github.com/dolthub/go-mysql-server/sql/rowexec"
+	"github.com/dolthub/vitess/go/vt/sqlparser"
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/sql/schema"
@@ -83,13 +84,49 @@ func extendTables(columns gms.Schema, original reader) reader {
 // stock builds a node as the library alone would.
 var stock = rowexec.NewBuilder(nil, gms.EngineOverrides{})
 
+// showTableStatus lists what a database stores, views included. Programs dump what it lists, so it has no system tables.
 func showTableStatus(ctx *gms.Context, show *plan.ShowTableStatus, row gms.Row) (gms.RowIter, error) {
-	rows, err := stock.Build(ctx, show, row)
+	stored, isStored := show.Database().(*database)
+	if !isStored && !strings.EqualFold(show.Database().Name(), gms.InformationSchemaDatabaseName) {
+		return gms.RowsToRowIter(), nil
+	}
+	tables, err := stock.Build(ctx, show, row)
 	if err != nil {
 		return nil, err
 	}
-	return withEngines(ctx, rows, show.Schema(ctx), func(row gms.Row) string {
+	columns := show.Schema(ctx)
+	tables, err = withEngines(ctx, tables, columns, func(row gms.Row) string {
 		return catalog.TableKey(show.Database().Name(), fmt.Sprint(row[0]))
+	})
+	if err != nil || !isStored {
+		return tables, err
+	}
+	rows, err := gms.RowIterToRows(ctx, tables)
+	if err != nil {
+		return nil, err
+	}
+	views, err := stored.AllViews(ctx)
+	for _, view := range views {
+		status := make(gms.Row, len(columns))
+		status[0], status[columns.IndexOfColName("comment")] = view.Name, "VIEW"
+		rows = append(rows, status)
+	}
+	slices.SortFunc(rows, func(a, b gms.Row) int { return strings.Compare(fmt.Sprint(a[0]), fmt.Sprint(b[0])) })
+	return gms.RowsToRowIter(rows...), err
+}
+
+// showCreateView adds what the library leaves out of a view's definition: the names of its columns, and whose rights it has.
+func showCreateView(ctx *gms.Context, show *plan.ShowCreateTable, row gms.Row) (gms.RowIter, error) {
+	rows, err := stock.Build(ctx, show, row)
+	p := sessionOf(ctx).plan
+	statement, ok := p.statement.Tree.(*sqlparser.Show)
+	if err != nil || !ok {
+		return rows, err
+	}
+	return amendRows(ctx, rows, func(row gms.Row) {
+		if view := p.catalog.Views[keyOf(ctx, statement.Table)]; view != nil {
+			row[1] = schema.FormatView(view)
+		}
 	})
 }
 

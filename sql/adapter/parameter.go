@@ -17,11 +17,13 @@ type Argument = direct.Argument
 // bindings returns what stands for each "?": its value or, in a reusable plan, a parameter.
 func (p *Plan) bindings(arguments []Argument) map[string]gms.Expression {
 	bindings := make(map[string]gms.Expression, len(arguments))
+	p.given = map[*expression.Literal]bool{}
 	for position, argument := range arguments {
 		name := ParameterName(position)
 		// The library rounds a decimal literal to the scale of the column that it is compared with.
 		if !p.reusable && !types.IsDecimal(argument.Type) {
-			bindings[name] = expression.NewLiteral(argument.Value, argument.Type)
+			literal := expression.NewLiteral(argument.Value, argument.Type)
+			bindings[name], p.given[literal] = literal, true
 			continue
 		}
 		p.parameters = append(p.parameters, argument.Type)

@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/plan"
 	"github.com/dolthub/go-mysql-server/sql/planbuilder"
 	"github.com/dolthub/go-mysql-server/sql/types"
@@ -55,7 +56,9 @@ type Plan struct {
 
 	// parameters are the types that a reusable plan was compiled for.
 	parameters []gms.Type
-	reusable   bool
+	// given are the literals that stand for the arguments of any other plan.
+	given    map[*expression.Literal]bool
+	reusable bool
 	// direct, if not nil, runs in place of node for the arguments that it takes.
 	direct direct.Plan
 }

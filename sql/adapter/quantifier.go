@@ -50,7 +50,9 @@ func (q *quantified) Eval(ctx *gms.Context, row gms.Row) (any, error) {
 	}
 	member := gms.Expression(expression.NewGetField(1, subquery.Type(ctx), "", true))
 	widenDecimal(ctx, &member)
-	comparison := compareBy(q.operator, expression.NewGetField(0, q.left.Type(ctx), "", true), member)
+	sought := gms.Expression(expression.NewGetField(0, q.left.Type(ctx), "", true))
+	matchSigns(ctx, &sought, &member)
+	comparison := compareBy(q.operator, sought, member)
 	if comparison == nil {
 		return nil, gms.ErrInvalidSyntax.New("ANY and ALL do not follow " + q.operator)
 	}

@@ -72,11 +72,30 @@ func visibleRows(columns gms.Schema, original reader) reader {
 	}
 }
 
-// unstoredDatabase returns the database mysql, unless the name is another. It is not listed, or a dump of all
-// databases would hold tables that cannot be restored.
-func (p *Plan) unstoredDatabase(name string) (gms.Database, error) {
+// Dumper says which kind of program for dumps a client is. Such a program copies every table that it is shown, so it is
+// shown none of the databases mysql and plenum, which cannot be restored.
+type Dumper uint8
+
+// The kinds differ in what they make of the database mysql.
+const (
+	NoDumper Dumper = iota
+	// MySQLDumper passes over all databases, without a word, unless mysql is among them.
+	MySQLDumper
+	// MariaDBDumper fails if mysql is among them and lacks the tables of MariaDB's logs.
+	MariaDBDumper
+)
+
+func listsAccounts(ctx *gms.Context) bool {
+	dumper := sessionOf(ctx).Dumper
+	return dumper == MySQLDumper || dumper == NoDumper && rightsOf(ctx).SeesDatabase(account.DatabaseName)
+}
+
+// unstoredDatabase returns the database mysql, unless the name is another. SHOW DATABASES lists it if it is found here.
+func (p *Plan) unstoredDatabase(ctx *gms.Context, name string) (gms.Database, error) {
 	switch {
-	case !strings.EqualFold(name, account.DatabaseName) || !p.binding && !p.analyzing && plan.IsShowNode(p.node):
+	case !strings.EqualFold(name, account.DatabaseName):
+		return nil, gms.ErrDatabaseNotFound.New(name)
+	case !p.binding && !p.analyzing && plan.IsShowNode(p.node) && !listsAccounts(ctx):
 		return nil, gms.ErrDatabaseNotFound.New(name)
 	case p.binding || p.analyzing:
 		return accountTables{account.In(p.catalog).Tables()}, nil
@@ -94,4 +113,11 @@ func (a accountTables) GetTableInsensitive(ctx *gms.Context, name string) (gms.T
 		return nil, false, err
 	}
 	return &struct{ gms.Table }{found}, true, err
+}
+
+func (a accountTables) GetTableNames(ctx *gms.Context) ([]string, error) {
+	if sessionOf(ctx).Dumper != NoDumper {
+		return nil, nil
+	}
+	return a.Database.GetTableNames(ctx)
 }

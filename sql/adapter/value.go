@@ -14,7 +14,7 @@ func Store(ctx *gms.Context, name string, to gms.Type, value any) (any, error) {
 	if value == nil {
 		return nil, nil
 	}
-	converted, inRange, err := convertRounding(ctx, to, value)
+	converted, inRange, err := convertRounding(ctx, keepingMoments(to), value)
 	switch {
 	case types.ErrLengthBeyondLimit.Is(err):
 		return nil, types.ErrLengthBeyondLimit.New(value, name)

@@ -53,6 +53,8 @@ func (p *Plan) amendInsert(ctx *gms.Context, insert *plan.InsertInto) {
 			p.values = len(values.ExpressionTuples)
 		}
 	}
+	placeComputed(ctx, insert)
+	adaptInserted(ctx, insert)
 	if project, ok := insert.Source.(*plan.Project); ok && insert.Ignore {
 		for i, column := range insert.Destination.Schema(ctx) {
 			// A default is known by its type, and fits.
@@ -61,8 +63,10 @@ func (p *Plan) amendInsert(ctx *gms.Context, insert *plan.InsertInto) {
 			}
 		}
 	}
-	if destination, ok := insert.Destination.(*plan.InsertDestination); ok && insert.OnDupExprs.HasUpdates() {
+	if destination, ok := insert.Destination.(*plan.InsertDestination); ok {
 		destination.Sch = exactSchema(destination.Sch)
+	}
+	if insert.OnDupExprs.HasUpdates() {
 		checkAssignments(ctx, insert.OnDupExprs, insert.Ignore)
 	}
 	for _, t := range tablesUnder(ctx, insert.Destination) {

@@ -1,6 +1,7 @@
 package adapter
 
 import (
+	"context"
 	"slices"
 	"strings"
 	"sync"
@@ -62,6 +63,20 @@ func zoneFor(ctx *gms.Context, d *definition) zone {
 // stored value: where clocks go back two of those look the same, and a row's index entries must be found again.
 const shownName = "stored "
 
+func mark(wall, stored time.Time) time.Time {
+	return wall.In(time.FixedZone(shownName+stored.Format(time.RFC3339Nano), 0))
+}
+
+func markOf(value any) (stored time.Time, marked bool) {
+	shown, _ := value.(time.Time)
+	text, marked := strings.CutPrefix(shown.Location().String(), shownName)
+	if !marked {
+		return time.Time{}, false
+	}
+	stored, err := time.Parse(time.RFC3339Nano, text)
+	return stored, err == nil
+}
+
 func reading(moment time.Time, in *time.Location) time.Time {
 	_, offset := moment.In(in).Zone()
 	return moment.UTC().Add(time.Duration(offset) * time.Second)
@@ -74,19 +89,59 @@ func momentOf(wall time.Time, in *time.Location) time.Time {
 func (z zone) shown(stored time.Time) time.Time {
 	wall := reading(momentOf(stored, time.Local), z.session)
 	if !z.stored(wall).Equal(stored) {
-		return wall.In(time.FixedZone(shownName+stored.Format(time.RFC3339Nano), 0))
+		return mark(wall, stored)
 	}
 	return wall
 }
 
 func (z zone) stored(shown time.Time) time.Time {
-	if text, marked := strings.CutPrefix(shown.Location().String(), shownName); marked {
-		// A time that was computed from this one has kept the location.
-		if exact, err := time.Parse(time.RFC3339Nano, text); err == nil && reading(momentOf(exact, time.Local), z.session).Equal(shown) {
-			return exact
+	// A time that was computed from a marked one has kept the location.
+	if exact, marked := markOf(shown); marked && reading(momentOf(exact, time.Local), z.session).Equal(shown) {
+		return exact
+	}
+	return reading(firstMomentOf(shown, z.session), time.Local)
+}
+
+// firstMomentOf takes the earlier of the two moments at which a clock that goes back shows a time, as MySQL does.
+func firstMomentOf(wall time.Time, in *time.Location) time.Time {
+	moment := momentOf(wall, in)
+	_, offset := moment.Zone()
+	if _, before := moment.Add(-24 * time.Hour).Zone(); before > offset {
+		if earlier := moment.Add(time.Duration(offset-before) * time.Second); reading(earlier, in).Equal(wall) {
+			return earlier
 		}
 	}
-	return reading(momentOf(shown, z.session), time.Local)
+	return moment
+}
+
+// exactTimestamp is a TIMESTAMP type that keeps what shown has noted in a value's location, so that a copy of the value
+// is the same moment.
+type exactTimestamp struct{ gms.DatetimeType }
+
+// keepingMoments returns any other type than TIMESTAMP as it is.
+func keepingMoments(columnType gms.Type) gms.Type {
+	if _, done := columnType.(exactTimestamp); done || !isTimestamp(columnType) {
+		return columnType
+	}
+	return exactTimestamp{columnType.(gms.DatetimeType)}
+}
+
+func (t exactTimestamp) Convert(ctx context.Context, value any) (any, gms.ConvertInRange, error) {
+	converted, inRange, err := t.DatetimeType.Convert(ctx, value)
+	if exact, marked := markOf(value); marked && err == nil {
+		rounded := converted.(time.Time)
+		return mark(rounded, exact.Add(rounded.Sub(value.(time.Time)))), inRange, nil
+	}
+	return converted, inRange, err
+}
+
+func (t exactTimestamp) Compare(ctx context.Context, a, b any) (int, error) {
+	if order, err := t.DatetimeType.Compare(ctx, a, b); err != nil || order != 0 {
+		return order, err
+	}
+	first, _ := markOf(a)
+	second, _ := markOf(b)
+	return first.Compare(second), nil
 }
 
 // convert returns a whole row with its TIMESTAMP values converted, and leaves the given one as it is.

@@ -106,7 +106,6 @@ func (c *change) copyRows(key string, before, after *planner.Table) error {
 	if err != nil {
 		return err
 	}
-	plan.KeepErrorValues(before, after)
 	keepZero := slices.ContainsFunc(after.Columns, func(column catalog.Column) bool {
 		at := before.ColumnWithID(column.ID)
 		return column.AutoIncrement && at >= 0 && before.Columns[at].AutoIncrement

@@ -160,7 +160,7 @@ func (c *change) apply() error {
 func (c *change) database(name string) (*catalog.Database, error) {
 	key := strings.ToLower(name)
 	// An older version let clients make a database named mysql.
-	if key == "plenum" || key == gms.InformationSchemaDatabaseName || key == "mysql" && c.base.Databases[key] == nil {
+	if isSystemDatabase(key) && c.base.Databases[key] == nil {
 		return nil, sqlerror.New(mysql.ERDBAccessDenied, "Access denied to database '%s': it cannot be changed", name)
 	}
 	c.assumptions = append(c.assumptions, func(later *catalog.Catalog) bool {

@@ -22,12 +22,16 @@ func (c *change) changeDatabase(tree *sqlparser.DBDDL) error {
 			return sqlerror.ErrNoDatabase
 		}
 	}
+	if tree.Action == sqlparser.CreateStr && tree.IfNotExists && isSystemDatabase(name) {
+		// A dump of all databases has this statement.
+		return c.excuse(true, databaseExists(name))
+	}
 	existing, err := c.database(name)
 	switch {
 	case err != nil:
 		return err
 	case tree.Action == sqlparser.CreateStr && existing != nil:
-		return c.excuse(tree.IfNotExists, sqlerror.New(mysql.ERDbCreateExists, "Can't create database '%s'; database exists", name))
+		return c.excuse(tree.IfNotExists, databaseExists(name))
 	case tree.Action == sqlparser.CreateStr:
 		if err := schema.CheckName("database", mysql.ERWrongDbName, name); err != nil {
 			return err
@@ -42,6 +46,14 @@ func (c *change) changeDatabase(tree *sqlparser.DBDDL) error {
 		return unknownDatabase(name)
 	}
 	return c.putDatabase(*existing, tree.CharsetCollate)
+}
+
+func isSystemDatabase(name string) bool {
+	return slices.Contains([]string{"plenum", "mysql", "information_schema"}, strings.ToLower(name))
+}
+
+func databaseExists(name string) *mysql.SQLError {
+	return sqlerror.New(mysql.ERDbCreateExists, "Can't create database '%s'; database exists", name)
 }
 
 func (c *change) serverCollation() string {

@@ -73,7 +73,11 @@ func (f *frame) set(s slot, value adapter.Argument) error {
 		return f.host.SetUserVariable(f.ctx, s.name, value)
 	}
 	row, valueType := f.place(s)
-	stored, err := adapter.Store(f.ctx, s.name, valueType, value.Value)
+	adapted, err := adapter.Adapt(f.ctx, value.Value, value.Type, valueType)
+	if err != nil {
+		return err
+	}
+	stored, err := adapter.Store(f.ctx, s.name, valueType, adapted)
 	if err == nil {
 		row[s.position] = stored
 	}

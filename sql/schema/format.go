@@ -140,10 +140,6 @@ func FormatCopy(from, to *planner.Table) string {
 			continue
 		case at >= 0:
 			value = syntax.QuoteName(from.Columns[at].Name)
-			// Members are kept by name, not by number.
-			if listed(from.Codecs[at]) && (listed(to.Codecs[position]) || to.Codecs[position].Kind >= codec.Text) {
-				value = "CAST(" + value + " AS CHAR)"
-			}
 		case column.Default != "":
 			continue
 		case column.Nullable || column.AutoIncrement:
@@ -160,10 +156,6 @@ func FormatCopy(from, to *planner.Table) string {
 // QualifiedName writes a table's name with its database's.
 func QualifiedName(table *catalog.Table) string {
 	return syntax.QuoteName(table.Database) + "." + syntax.QuoteName(table.Name)
-}
-
-func listed(column *codec.Column) bool {
-	return column.Type.Type() == sqltypes.Enum || column.Type.Type() == sqltypes.Set
 }
 
 // implicitDefault is what existing rows get in a new NOT NULL column without a default.
@@ -220,4 +212,19 @@ func FormatProcedure(routine *catalog.Routine) string {
 func FormatTrigger(table *catalog.Table, trigger catalog.Trigger) string {
 	return fmt.Sprintf("CREATE DEFINER=%s TRIGGER %s %s %s ON %s FOR EACH ROW %s",
 		trigger.Definer, syntax.QuoteName(trigger.Name), trigger.Timing, trigger.Event, syntax.QuoteName(table.Name), trigger.Body)
+}
+
+// FormatView writes the statement that recreates a view. It says whose rights the view has, unless those are root's.
+func FormatView(view *catalog.View) string {
+	words := []string{"CREATE"}
+	if view.Invoker {
+		words = append(words, "SQL SECURITY INVOKER")
+	} else if view.Definer != "" && !strings.HasPrefix(view.Definer, "`root`@") {
+		words = append(words, "DEFINER="+view.Definer, "SQL SECURITY DEFINER")
+	}
+	words = append(words, "VIEW", syntax.QuoteName(view.Name))
+	if columns := syntax.ViewColumns(view.Statement); columns != "" {
+		words = append(words, columns)
+	}
+	return strings.Join(append(words, "AS", view.Query), " ")
 }

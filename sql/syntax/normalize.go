@@ -30,6 +30,8 @@ type normalizer struct {
 	// levels has an element for the statement and for each open parenthesis.
 	levels        []level
 	setOperations int
+	// sets holds for a statement that starts with SET.
+	sets bool
 	// sinceNames counts the tokens since SET NAMES, and is negative before it.
 	sinceNames int
 	// The words between namesFrom and namesUntil are names of columns.
@@ -78,6 +80,7 @@ func normalize(statement *Statement, text string, ansiQuotes bool) (rest string,
 		if err := n.inspect(previous, current); err != nil {
 			return "", err
 		}
+		n.keepEscapes(current)
 		previous = current
 	}
 	statement.Text, statement.Normal = strings.TrimSpace(text[:current.start]), text[:current.start]
@@ -107,11 +110,15 @@ var beforeColumns = []string{"SELECT", "ALL", "DISTINCT", "STRAIGHT_JOIN", "SQL_
 
 func (n *normalizer) inspect(previous, current token) error {
 	touching := previous.end() == current.start
+	n.sets = n.sets || previous.text == "" && current.is("SET")
 	if n.sinceNames++; previous.is("SET") && current.is("NAMES") {
 		n.sinceNames = 0
 	}
 	if current.is("-") || current.is("LIMIT") || touching && previous.is(".") && current.text[0] <= '9' {
 		n.statement.hasNumbers = true
+	}
+	if current.kind == word && slices.ContainsFunc(withOperands, current.is) {
+		n.statement.hasOperands = true
 	}
 	switch {
 	case current.is("?"):
@@ -137,6 +144,9 @@ func (n *normalizer) inspect(previous, current token) error {
 		n.findNames()
 	case current.is("BINARY") && (previous.is("AS") || previous.is(",")):
 		return checkPadding(n.lexer)
+	case current.is("BINARY") && previous.is("=") && n.sets && endsAssignment(n.lexer):
+		// This is the name of a character set, which the parser takes for an operator.
+		n.replace(current.start, current.end(), "'binary'")
 	case isPriority(previous, current):
 		// These matter only to engines that lock whole tables.
 		n.replace(current.start, current.end(), " ")
@@ -171,6 +181,11 @@ func (n *normalizer) findNames() {
 	if r.token.is("(") && r.list(name) == nil {
 		n.namesFrom, n.namesUntil = from, r.taken
 	}
+}
+
+func endsAssignment(ahead lexer) bool {
+	next := ahead.next()
+	return next.kind == endOfText || next.kind == ignored || next.is(";") || next.is(",")
 }
 
 func isPriority(previous, current token) bool {

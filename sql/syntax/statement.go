@@ -46,6 +46,8 @@ type Statement struct {
 	partitionLists int
 	// hasNumbers holds if ProtectLiterals may find something to do.
 	hasNumbers bool
+	// hasOperands holds if ExposeOperands may find something to do.
+	hasOperands bool
 	// hasChains holds if CutChains may find something to do.
 	hasChains bool
 	// assigns holds if the statement has the operator :=.
@@ -108,6 +110,9 @@ func Parse(text string, options sqlparser.ParserOptions) (statement *Statement, 
 		ProtectLiterals(statement.Tree)
 	} else if ok && definition.ViewSpec != nil {
 		ProtectLiterals(definition.ViewSpec.ViewExpr)
+	}
+	if statement.hasOperands {
+		statement.exposeOperands()
 	}
 	if statement.hasChains {
 		if err := statement.cutChains(); err != nil {

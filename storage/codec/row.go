@@ -97,7 +97,7 @@ func (c *Column) appendField(out []byte, value any) ([]byte, error) {
 		}
 	case JSON:
 		if v, ok := value.(sql.JSONWrapper); ok {
-			text, err := types.MarshallJson(context.Background(), v)
+			text, err := types.JsonToMySqlBytes(context.Background(), v)
 			return appendSized(c, out, text), err
 		}
 	case Geometry:
@@ -213,6 +213,12 @@ func (c *Column) Value(field Field) (any, error) {
 		return time.UnixMicro(signed).UTC(), nil
 	case Duration:
 		return types.Timespan(signed), nil
+	case JSON:
+		document, err := ParseJSON(body)
+		if err != nil {
+			return nil, fmt.Errorf("%w: %w", ErrCorrupt, err)
+		}
+		return document, nil
 	}
 	value, _, err := c.Type.Convert(context.Background(), bytes.Clone(body))
 	if err != nil {

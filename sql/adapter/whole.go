@@ -1,0 +1,66 @@
+package adapter
+
+import (
+	"math"
+
+	"github.com/cockroachdb/apd/v3"
+	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/types"
+	"github.com/dolthub/vitess/go/mysql"
+)
+
+// whole is FLOOR or CEIL. The library's round a decimal in place, and so in the row that it came from. They also cut
+// their result to the range of BIGINT.
+type whole struct {
+	call
+	direction apd.Rounder
+}
+
+func wholeFunction(name string, direction apd.Rounder) gms.Function {
+	return gms.Function1{Name: name, Fn: func(ctx *gms.Context, argument gms.Expression) gms.Expression {
+		w := &whole{call{name, types.Float64, []gms.Expression{argument}}, direction}
+		const bigintDigits = 18
+		switch from := argument.Type(ctx); {
+		case types.IsUnsigned(from):
+			w.result = types.Uint64
+		case types.IsInteger(from), types.IsDecimal(from) && from.(gms.DecimalType).Precision()-from.(gms.DecimalType).Scale() < bigintDigits:
+			w.result = types.Int64
+		case types.IsDecimal(from):
+			w.result = types.MustCreateDecimalType(types.DecimalTypeMaxPrecision, 0)
+		}
+		return w
+	}}
+}
+
+func (w *whole) IsNullable(ctx *gms.Context) bool { return w.arguments[0].IsNullable(ctx) }
+
+func (w *whole) WithChildren(_ *gms.Context, children ...gms.Expression) (gms.Expression, error) {
+	return &whole{call{w.name, w.result, children}, w.direction}, nil
+}
+
+func (w *whole) Eval(ctx *gms.Context, row gms.Row) (any, error) {
+	value, err := w.arguments[0].Eval(ctx, row)
+	if err != nil || value == nil {
+		return nil, err
+	}
+	if number, ok := value.(*apd.Decimal); ok {
+		value = toInteger(number, w.direction)
+	} else if _, isFloat := value.(float64); isFloat || w.result == types.Float64 {
+		value, _, err = types.Float64.Convert(ctx, adaptToNumber(value, w.arguments[0].Type(ctx), types.Float64))
+		if gms.ErrTruncatedIncorrect.Is(err) {
+			ctx.Warn(mysql.ERTruncatedWrongValue, "%s", err.Error())
+		} else if err != nil {
+			return nil, err
+		}
+		if w.direction == apd.RoundFloor {
+			value = math.Floor(value.(float64))
+		} else {
+			value = math.Ceil(value.(float64))
+		}
+	}
+	converted, inRange, err := w.result.Convert(ctx, value)
+	if err == nil && inRange != gms.InRange {
+		err = gms.ErrValueOutOfRange.New(value, w.result)
+	}
+	return converted, err
+}
