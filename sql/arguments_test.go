@@ -58,7 +58,13 @@ func everyCall() (calls []string) {
 			calls = append(calls, name+form[1:])
 		}
 	}
-	return calls
+	for _, operator := range []string{"+", "-", "*", "/", "DIV", "%", "&", "<<", "=", "<", "AND", "LIKE"} {
+		calls = append(calls, "(c "+operator+" 7)", "(c "+operator+" 0.7)", "(7 "+operator+" c)", "(c "+operator+" c)")
+	}
+	for _, to := range []string{"SIGNED", "UNSIGNED", "DECIMAL(60,1)", "CHAR(2)", "BINARY(2)", "BINARY(30)", "DOUBLE", "JSON", "TIME", "DATE"} {
+		calls = append(calls, "CAST(c AS "+to+")")
+	}
+	return append(calls, "(-c)", "(~c)", "(c IN (1, 2.5))", "(NOW() + INTERVAL c SECOND)")
 }
 
 func TestNoFunctionChangesARowThatItReads(t *testing.T) {
@@ -82,7 +88,7 @@ func TestNoFunctionChangesARowThatItReads(t *testing.T) {
 		// A call that has the wrong form for its function is not tried again.
 		calls = slices.DeleteFunc(calls, func(call string) bool {
 			answer := client.answer("INSERT INTO seen SELECT " + call + " IS NULL, c FROM t")
-			if answer == "1 changed" {
+			if strings.HasPrefix(answer, "1 changed") {
 				if got := client.answer("SELECT c FROM seen"); got != want {
 					t.Errorf("%s has made %q of the %s %q", call, got, each.columnType, want)
 				}

@@ -31,6 +31,8 @@ func libraryFunction(name string) (gms.Function, bool) {
 		switch spellArguments(ctx, name, arguments); {
 		case strings.HasPrefix(name, "json_"):
 			prepareJSONArguments(ctx, name, arguments)
+		case name == "truncate" && len(arguments) > 0:
+			arguments[0] = unshared(ctx, arguments[0])
 		case name == "coalesce" || name == "ifnull":
 			unify(ctx, arguments)
 		case name == "if" && len(arguments) > 0:

@@ -64,3 +64,13 @@ func (w *whole) Eval(ctx *gms.Context, row gms.Row) (any, error) {
 	}
 	return converted, err
 }
+
+// unshared gives copies of an expression's decimals. The library cuts the digits of a long one in place.
+func unshared(ctx *gms.Context, e gms.Expression) gms.Expression {
+	return &mapped{e, e.Type(ctx), func(_ *gms.Context, value any) (any, error) {
+		if number, ok := value.(*apd.Decimal); ok {
+			return new(apd.Decimal).Set(number), nil
+		}
+		return value, nil
+	}}
+}
