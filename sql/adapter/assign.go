@@ -23,7 +23,7 @@ import (
 func Adapt(ctx *gms.Context, value any, from, to gms.Type) (_ any, err error) {
 	if _, isWord := value.(string); isListed(from) && !isWord && value != nil {
 		// An ENUM may hold the empty value that IGNORE has stored in place of a wrong one. That is no member.
-		if from.Equals(to) || types.IsNumber(to) && !types.IsBit(to) || value == uint16(0) && types.IsEnum(to) {
+		if from.Equals(to) || types.IsNumber(to) || value == uint16(0) && types.IsEnum(to) {
 			return value, nil
 		}
 		if value, err = spell(ctx, value, from); err != nil {
@@ -34,7 +34,7 @@ func Adapt(ctx *gms.Context, value any, from, to gms.Type) (_ any, err error) {
 	case types.IsJSON(to):
 		return parseDocument(ctx, value)
 	case types.IsText(to):
-		return adaptToText(ctx, value, from, to.(gms.StringType))
+		return spell(ctx, value, from)
 	case isListed(to):
 		if _, isFloat := value.(float64); isFloat || types.IsFloat(from) {
 			return value, nil
@@ -50,13 +50,6 @@ func Adapt(ctx *gms.Context, value any, from, to gms.Type) (_ any, err error) {
 		return adaptToSpan(ctx, value), nil
 	}
 	return value, nil
-}
-
-func adaptToText(ctx *gms.Context, value any, from gms.Type, to gms.StringType) (any, error) {
-	if raw, ok := bitsOf(value, from); ok {
-		return raw, nil
-	}
-	return spell(ctx, value, from)
 }
 
 func adaptToNumber(value any, from, to gms.Type) any {

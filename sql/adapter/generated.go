@@ -19,11 +19,7 @@ func (p *Plan) regenerate(ctx *gms.Context, d *definition, row gms.Row) error {
 	if !slices.ContainsFunc(d.Columns, func(column catalog.Column) bool { return column.Generated != "" }) {
 		return nil
 	}
-	generators, err := p.generatorsOf(ctx, d)
-	if err != nil {
-		return err
-	}
-	for position, generator := range generators {
+	for position, generator := range p.generatorsOf(ctx, d) {
 		if generator == nil {
 			continue
 		}
@@ -42,9 +38,9 @@ func (p *Plan) regenerate(ctx *gms.Context, d *definition, row gms.Row) error {
 }
 
 // generatorsOf returns, by position, the expressions of a table's generated columns.
-func (p *Plan) generatorsOf(ctx *gms.Context, d *definition) ([]gms.Expression, error) {
+func (p *Plan) generatorsOf(ctx *gms.Context, d *definition) []gms.Expression {
 	if known := p.generators[d]; known != nil {
-		return known, nil
+		return known
 	}
 	generators := make([]gms.Expression, len(d.schema))
 	for position, column := range planbuilder.New(ctx, p.engine.analyzer.Catalog, nil).ResolveSchemaDefaults(d.Database, d.Name, d.schema.Copy()) {
@@ -62,7 +58,7 @@ func (p *Plan) generatorsOf(ctx *gms.Context, d *definition) ([]gms.Expression, 
 		p.generators = map[*definition][]gms.Expression{}
 	}
 	p.generators[d] = generators
-	return generators, nil
+	return generators
 }
 
 // byName returns an expression that finds its columns at the positions of their names.

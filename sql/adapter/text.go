@@ -8,8 +8,6 @@ import (
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/types"
-
-	"github.com/plenumdb/plenum/storage/codec"
 )
 
 // The library makes text of a value without asking for its type. So an ENUM becomes its position, and a DATE gains a
@@ -50,11 +48,9 @@ func spell(ctx *gms.Context, value any, from gms.Type) (any, error) {
 	case types.Timespan:
 		return string(v.Bytes()), nil
 	case float32:
-		const floatDigits = 6
-		rounded, _ := strconv.ParseFloat(strconv.FormatFloat(float64(v), 'e', floatDigits-1, 32), 64)
-		return formatDouble(rounded), nil
+		return formatFloat(float64(v), 32), nil
 	case float64:
-		return formatDouble(v), nil
+		return formatFloat(v, 64), nil
 	}
 	return value, nil
 }
@@ -86,25 +82,11 @@ func formatTime(moment time.Time, layout string) string {
 	return moment.Format(layout)
 }
 
-func formatDouble(number float64) string {
+func formatFloat(number float64, bits int) string {
 	if size := math.Abs(number); size == 0 || size >= 1e-15 && size < 1e15 {
-		return strconv.FormatFloat(number, 'f', -1, 64)
+		return strconv.FormatFloat(number, 'f', -1, bits)
 	}
-	return strings.Replace(strconv.FormatFloat(number, 'e', -1, 64), "e+", "e", 1)
-}
-
-// bitsOf returns the bytes of a BIT value, which are its text.
-func bitsOf(value any, from gms.Type) (_ []byte, ok bool) {
-	typed, isBit := from.(types.BitType)
-	number, ok := codec.Uint64(value)
-	if !isBit || !ok {
-		return nil, false
-	}
-	raw := make([]byte, (typed.NumberOfBits()+7)/8)
-	for i := len(raw) - 1; i >= 0; i, number = i-1, number>>8 {
-		raw[i] = byte(number)
-	}
-	return raw, true
+	return strings.Replace(strconv.FormatFloat(number, 'e', -1, bits), "e+", "e", 1)
 }
 
 // textArguments says how many of a function's first arguments are texts.
