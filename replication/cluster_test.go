@@ -230,8 +230,9 @@ func (c *cluster) tryStart(n id.Site) (*site, error) {
 	s.host = NewHost(s.node, s.store, slog.New(slog.NewTextHandler(s, nil)), c.logEntries)
 	config := GroupConfig{ID: testGroup, Sites: c.members, Machine: journal{}, Log: StoredLog(s.store, testGroup), Lead: c.lead}
 	if config.ApplyPause = c.applyPause; c.bolt {
-		s.bolt, err = OpenBoltLog(c.boltPath(n))
-		must(c.t, err)
+		if s.bolt, err = OpenBoltLog(c.boltPath(n), s.store, testGroup); err != nil {
+			return nil, errors.Join(err, listener.Close(), s.store.Close())
+		}
 		config.Log = s.bolt
 	}
 	c.mu.Lock()

@@ -81,7 +81,7 @@ func TestStartRefusesMistakes(t *testing.T) {
 	}
 	c.stop(1)
 	must(t, os.Remove(c.boltPath(1)))
-	if _, err := c.tryStart(1); err == nil || !strings.Contains(err.Error(), "the log of group 1: it is missing") {
+	if _, err := c.tryStart(1); err == nil || !strings.Contains(err.Error(), c.boltPath(1)+" is missing") {
 		t.Errorf("starting without the log: %v", err)
 	}
 }

@@ -4,11 +4,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 
 	"github.com/hashicorp/raft"
-	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
@@ -19,26 +16,6 @@ import (
 type LogStore interface {
 	raft.LogStore
 	raft.StableStore
-}
-
-// BoltLog is a LogStore in a file of its own.
-type BoltLog = raftboltdb.BoltStore
-
-// OpenBoltLog opens or makes the log at path.
-func OpenBoltLog(path string) (*BoltLog, error) {
-	log, err := raftboltdb.NewBoltStore(path)
-	if err != nil {
-		return nil, fmt.Errorf("opening %s: %w", path, err)
-	}
-	// The file's name must outlast a loss of power as its contents do.
-	folder, err := os.Open(filepath.Dir(path))
-	if err == nil {
-		err = errors.Join(folder.Sync(), folder.Close())
-	}
-	if err != nil {
-		return nil, fmt.Errorf("opening %s: %w", path, errors.Join(err, log.Close()))
-	}
-	return log, nil
 }
 
 func encodeEntries(entries []*raft.Log) []*message.RaftLog {

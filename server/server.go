@@ -42,6 +42,9 @@ type Config struct {
 	Cluster map[int]string
 	// Join, in place of Cluster, is the peer address of a running site whose cluster a new directory is to join.
 	Join string
+	// Salvage lets a site without peers start from a damaged log. It keeps what came before the damage, and logs what
+	// is lost. Without it, and in a cluster, Start refuses.
+	Salvage bool
 	// AllowFaults lets clients cut links, delay them, and make the process exit in the middle of a commit.
 	AllowFaults bool
 	// RaftLogEntries is how far a copy may fall behind before it needs a snapshot, or 0 for the default.
@@ -139,7 +142,7 @@ func (s *Site) assemble(members map[id.Site]string, sqlAddress string, peers net
 	config := s.config
 	parts := assembly.Config{
 		Self: id.Site(config.ID), Peer: knownAt(config, peers), SQLAddress: sqlAddress,
-		Cluster: members, Join: config.Join, CheckPeers: true,
+		Cluster: members, Join: config.Join, CheckPeers: true, Salvage: config.Salvage,
 		Listener: s.guard.admitPeers(peers), Dial: s.guard.dialPeer, Clock: clock.New(time.Now),
 		Storage:        storage.Options{FS: vfs.Default, Dir: config.Data, Log: config.Log, RowCacheBytes: memory.RowCache(), Halt: s.halt},
 		RaftLogEntries: uint64(config.RaftLogEntries), LinkFaults: config.Demo != "",

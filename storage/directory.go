@@ -11,6 +11,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/storage/wal"
 )
 
 // Format is the version of the data directory that this build writes, and the newest that it reads.
@@ -24,6 +25,10 @@ const (
 	lockFile       = "LOCK"
 	storeFolder    = "store"
 	incomingFolder = "incoming"
+	watermarksFile = "FLUSHED"
+	aloneFile      = "ALONE"
+	// keptPrefix starts the name of a folder into which Salvage has moved damaged files.
+	keptPrefix = "damaged-"
 )
 
 // Identity says whose a data directory is. It is written once, when the directory is made.
@@ -83,7 +88,8 @@ func readMarker(files vfs.FS, path string) (identity Identity, err error) {
 	return identity, err
 }
 
-// Open locks and opens the data directory of the given identity, and makes it if it is missing or empty.
+// Open locks and opens the data directory of the given identity, and makes it if it is missing or empty. If
+// its log has lost something that was flushed, Open changes nothing, and the error wraps a *wal.Damage.
 func Open(options Options, identity Identity) (_ *Store, err error) {
 	s, files, dir := &Store{options: options}, options.FS, options.Dir
 	if _, err := Inspect(files, dir); err != nil {
@@ -92,11 +98,8 @@ func Open(options Options, identity Identity) (_ *Store, err error) {
 	if err := makeFolder(files, dir); err != nil {
 		return nil, fmt.Errorf("data directory %s cannot be made: %w", dir, err)
 	}
-	s.lock, err = files.Lock(s.path(lockFile))
-	if _, unopened := errors.AsType[*fs.PathError](err); unopened {
-		return nil, fmt.Errorf("data directory %s cannot be written: %w", dir, err)
-	} else if err != nil {
-		return nil, fmt.Errorf("data directory %s is locked: it is in use by another process", dir)
+	if s.lock, err = lockDirectory(files, dir); err != nil {
+		return nil, err
 	}
 	defer func() {
 		if err != nil {
@@ -114,14 +117,37 @@ func Open(options Options, identity Identity) (_ *Store, err error) {
 	case found.Site != identity.Site || found.Cluster != identity.Cluster:
 		return nil, fmt.Errorf("data directory %s belongs to site %d of cluster %s", dir, found.Site, found.Cluster)
 	default:
-		err = s.openPebble(true)
+		err = s.reopen()
 	}
 	if err != nil {
 		return nil, fmt.Errorf("data directory %s cannot be opened: %w", dir, err)
 	}
-	s.must(files.RemoveAll(s.path(incomingFolder)))
-	s.must(files.MkdirAll(s.path(incomingFolder), 0o700))
+	s.must(files.RemoveAll(s.options.path(incomingFolder)))
+	s.must(files.MkdirAll(s.options.path(incomingFolder), 0o700))
+	s.must(wal.SyncFolder(files, dir))
+	s.progress.open(s)
 	return s, nil
+}
+
+func lockDirectory(files vfs.FS, dir string) (io.Closer, error) {
+	lock, err := files.Lock(files.PathJoin(dir, lockFile))
+	if _, unopened := errors.AsType[*fs.PathError](err); unopened {
+		return nil, fmt.Errorf("data directory %s cannot be written: %w", dir, err)
+	} else if err != nil {
+		return nil, fmt.Errorf("data directory %s is locked: it is in use by another process", dir)
+	}
+	return lock, nil
+}
+
+func (s *Store) reopen() error {
+	checked, err := s.options.logs().Check()
+	if err != nil {
+		return err
+	}
+	if checked.Warning != nil {
+		s.options.Log.Warn("checking the log", "detail", checked.Warning)
+	}
+	return s.openPebble(true, checked)
 }
 
 func (s *Store) create(identity Identity) error {
@@ -131,23 +157,23 @@ func (s *Store) create(identity Identity) error {
 	if err != nil {
 		return err
 	}
-	draft, err := files.Create(s.path(draftFile), vfs.WriteCategoryUnspecified)
+	draft, err := files.Create(s.options.path(draftFile), vfs.WriteCategoryUnspecified)
 	if err != nil {
 		return err
 	}
 	_, err = draft.Write(append(text, '\n'))
-	if err = errors.Join(err, draft.Sync(), draft.Close(), syncFolder(files, s.options.Dir)); err != nil {
+	if err = errors.Join(err, draft.Sync(), draft.Close(), wal.SyncFolder(files, s.options.Dir)); err != nil {
 		return err
 	}
 	// A store without a marker has never held data, and a crash may have left it half made.
-	if err := files.RemoveAll(s.path(storeFolder)); err != nil {
+	if err := files.RemoveAll(s.options.path(storeFolder)); err != nil {
 		return err
 	}
-	if err := s.openPebble(false); err != nil {
+	if err := s.openPebble(false, wal.Report{}); err != nil {
 		return err
 	}
-	s.must(files.Rename(s.path(draftFile), s.path(markerFile)))
-	s.must(syncFolder(files, s.options.Dir))
+	s.must(files.Rename(s.options.path(draftFile), s.options.path(markerFile)))
+	s.must(wal.SyncFolder(files, s.options.Dir))
 	return nil
 }
 
@@ -164,13 +190,5 @@ func makeFolder(files vfs.FS, path string) error {
 	if err := files.MkdirAll(path, 0o700); err != nil {
 		return err
 	}
-	return syncFolder(files, parent)
-}
-
-func syncFolder(files vfs.FS, path string) error {
-	folder, err := files.OpenDir(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(folder.Sync(), folder.Close())
+	return wal.SyncFolder(files, parent)
 }

@@ -50,26 +50,31 @@ func (l *Log) Entry(index uint64) *message.RaftLog {
 }
 
 // Append stores entries.
-func (l *Log) Append(entries []*message.RaftLog) { l.append(entries, pebble.Sync) }
+func (l *Log) Append(entries []*message.RaftLog) { l.store.commitDurably(l.batchOf(entries)) }
 
 // AppendUnflushed is Append without the wait for the disk.
-func (l *Log) AppendUnflushed(entries []*message.RaftLog) { l.append(entries, pebble.NoSync) }
+func (l *Log) AppendUnflushed(entries []*message.RaftLog) {
+	batch := l.batchOf(entries)
+	l.store.write(func() error { return batch.Commit(pebble.NoSync) })
+	l.store.must(batch.Close())
+}
 
 // Flush returns once all entries are on disk.
 func (l *Log) Flush() { l.store.Flush() }
 
-func (l *Log) append(entries []*message.RaftLog, options *pebble.WriteOptions) {
+func (l *Log) batchOf(entries []*message.RaftLog) *pebble.Batch {
 	batch := l.store.db.NewBatch()
 	for _, entry := range entries {
 		l.store.must(batch.Set(l.key(entry.Index), message.Encode(entry), nil))
 	}
-	l.store.write(func() error { return batch.Commit(options) })
-	l.store.must(batch.Close())
+	return batch
 }
 
 // Drop removes the entries from first to last.
 func (l *Log) Drop(first, last uint64) {
-	l.store.write(func() error { return l.store.db.DeleteRange(l.key(first), l.key(last+1), pebble.Sync) })
+	batch := l.store.db.NewBatch()
+	l.store.must(batch.DeleteRange(l.key(first), l.key(last+1), nil))
+	l.store.commitDurably(batch)
 }
 
 // Vote returns what SetVote stored under name, or nil.
@@ -77,5 +82,7 @@ func (l *Log) Vote(name []byte) []byte { return l.store.get(l.store.db, join(l.v
 
 // SetVote stores a part of the group's election state.
 func (l *Log) SetVote(name, value []byte) {
-	l.store.write(func() error { return l.store.db.Set(join(l.votes, name), value, pebble.Sync) })
+	batch := l.store.db.NewBatch()
+	l.store.must(batch.Set(join(l.votes, name), value, nil))
+	l.store.commitDurably(batch)
 }

@@ -62,10 +62,10 @@ func TestPebbleHasItsLogPadded(t *testing.T) {
 	disk := vfs.NewMem()
 	store := open(t, disk)
 	store.Flush()
-	names, err := disk.List(store.path(storeFolder))
+	names, err := disk.List(store.options.path(storeFolder))
 	must(t, err)
 	for _, name := range names {
-		info, err := disk.Stat(disk.PathJoin(store.path(storeFolder), name))
+		info, err := disk.Stat(disk.PathJoin(store.options.path(storeFolder), name))
 		if must(t, err); strings.HasSuffix(name, ".log") && info.Size() > paddingBytes {
 			return
 		}

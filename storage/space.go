@@ -50,8 +50,8 @@ func (s *Store) Space(participant id.Participant) *Space {
 	part := func(tag byte) []byte { return join(prefix, []byte{tag}) }
 	return &Space{
 		store: s, base: s.db,
-		prefix: prefix, current: part('c'), history: part('h'), tombstones: part('t'), records: part('r'),
-		currentEnd: part('c' + 1), countersEnd: append(part('r'), byte(Counters)+1),
+		prefix: prefix, current: part(currentTag), history: part('h'), tombstones: part('t'), records: part('r'),
+		currentEnd: part(currentTag + 1), countersEnd: append(part('r'), byte(Counters)+1),
 	}
 }
 

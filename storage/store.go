@@ -3,6 +3,7 @@
 // The first byte of a stored key says what it is:
 //
 //	m name                          the site's own counters
+//	w site                          how far the log of another site has come
 //	l participant index             an entry of a Raft log
 //	v participant name              the term and vote of a Raft group
 //	p participant c key             the current version of a row
@@ -32,13 +33,17 @@ import (
 
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/storage/cache"
+	"github.com/plenumdb/plenum/storage/wal"
 )
 
 const (
 	counterTag = 'm'
+	peerTag    = 'w'
 	logTag     = 'l'
 	voteTag    = 'v'
 	spaceTag   = 'p'
+	// currentTag follows the participant.
+	currentTag = 'c'
 )
 
 const (
@@ -57,12 +62,20 @@ type Options struct {
 	Halt func(error)
 }
 
+func (o Options) path(name string) string { return o.FS.PathJoin(o.Dir, name) }
+
+func (o Options) logs() wal.Store {
+	return wal.Store{FS: paddingFS{o.FS}, Dir: o.path(storeFolder), Watermarks: o.path(watermarksFile)}
+}
+
 // Store is an open data directory. It is safe for concurrent use.
 type Store struct {
-	options Options
-	lock    io.Closer
-	pebble  *pebble.Options
-	db      *pebble.DB
+	options  Options
+	lock     io.Closer
+	tracker  *wal.Tracker
+	pebble   *pebble.Options
+	db       *pebble.DB
+	progress Progress
 	// cache holds the current versions of rows, and the counters of spaces.
 	cache *cache.Cache
 	// failure is why the site is halting.
@@ -71,9 +84,12 @@ type Store struct {
 	rangeDeletions atomic.Uint64
 }
 
-func (s *Store) openPebble(mustExist bool) (err error) {
+func (s *Store) openPebble(mustExist bool, checked wal.Report) (err error) {
+	if s.tracker, err = s.options.logs().Track(checked); err != nil {
+		return err
+	}
 	s.pebble = &pebble.Options{
-		FS: paddingFS{s.options.FS},
+		FS: s.tracker,
 		// Named, not FormatNewest: a newer Pebble must not change the format without a decision.
 		FormatMajorVersion:          pebble.FormatValueSeparation,
 		ErrorIfNotExists:            mustExist,
@@ -93,21 +109,39 @@ func (s *Store) openPebble(mustExist bool) (err error) {
 	s.pebble.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionFastest })
 	s.pebble.EnsureDefaults()
 	if s.cache, err = cache.New(s.options.RowCacheBytes); err != nil {
-		return err
+		return errors.Join(err, s.tracker.Close())
 	}
-	if s.db, err = pebble.Open(s.path(storeFolder), s.pebble); err != nil {
-		return errors.Join(err, s.cache.Close())
+	if s.db, err = pebble.Open(s.options.path(storeFolder), s.pebble); err != nil {
+		return errors.Join(err, s.cache.Close(), s.tracker.Close())
 	}
 	return nil
 }
 
 // Close flushes the store and unlocks its directory. Nothing may use it any more.
 func (s *Store) Close() error {
-	return errors.Join(s.cache.Close(), s.db.Close(), s.lock.Close())
+	return errors.Join(s.cache.Close(), s.db.Close(), s.tracker.Close(), s.lock.Close())
 }
 
 // Flush returns once everything written so far is on disk.
-func (s *Store) Flush() { s.write(func() error { return s.db.LogData(nil, pebble.Sync) }) }
+func (s *Store) Flush() {
+	// Recovery skips a batch without keys, so its sequence number would not be a position that outlasts a crash.
+	batch := s.db.NewBatch()
+	s.must(batch.Set([]byte{counterTag}, nil, nil))
+	s.commitDurably(batch)
+}
+
+// commitDurably commits and closes a batch, and returns once it is on disk with everything before it. Every write that a
+// site may acknowledge ends here, so the site's position has moved past it before anyone hears of it.
+func (s *Store) commitDurably(batch *pebble.Batch) {
+	s.progress.addUnsaved(batch)
+	s.write(func() error { return batch.Commit(pebble.Sync) })
+	if batch.Empty() {
+		s.Flush() // Pebble keeps a very large batch for itself, sequence number and all.
+	} else {
+		s.progress.advance(uint64(batch.SeqNum()) + uint64(batch.Count()))
+	}
+	s.must(batch.Close())
+}
 
 func (s *Store) flushMemtable() {
 	s.write(func() error {
@@ -118,11 +152,26 @@ func (s *Store) flushMemtable() {
 
 // Advance adds step to one of the site's counters, durably, and returns its new value. A counter has one user.
 func (s *Store) Advance(name string, step uint64) uint64 {
-	key := append([]byte{counterTag}, name...)
-	value := s.number(s.get(s.db, key)) + step
-	s.write(func() error { return s.db.Set(key, binary.BigEndian.AppendUint64(nil, value), pebble.Sync) })
+	value := s.Counter(name) + step
+	s.SetCounter(name, value)
 	return value
 }
+
+// Counter returns one of the site's counters. One that was never set is 0.
+func (s *Store) Counter(name string) uint64 { return s.number(s.get(s.db, counterKey(name))) }
+
+// SetCounter sets one of the site's counters, durably.
+func (s *Store) SetCounter(name string, value uint64) {
+	batch := s.db.NewBatch()
+	s.setCounter(batch, name, value)
+	s.commitDurably(batch)
+}
+
+func (s *Store) setCounter(batch *pebble.Batch, name string, value uint64) {
+	s.must(batch.Set(counterKey(name), binary.BigEndian.AppendUint64(nil, value), nil))
+}
+
+func counterKey(name string) []byte { return append([]byte{counterTag}, name...) }
 
 // Halt stops the site because what it has stored makes no sense.
 func (s *Store) Halt(err error) {
@@ -144,8 +193,6 @@ func (s *Store) must(err error) {
 		s.Halt(err)
 	}
 }
-
-func (s *Store) path(name string) string { return s.options.FS.PathJoin(s.options.Dir, name) }
 
 // get returns a copy of the value of key, or nil if there is none.
 func (s *Store) get(from pebble.Reader, key []byte) []byte {

@@ -51,7 +51,7 @@ type Replacement struct {
 // NewReplacement starts a replacement, which must be installed or discarded. A space has one at a time.
 func (s *Space) NewReplacement() *Replacement {
 	store, files := s.store, s.store.options.FS
-	path := files.PathJoin(store.path(incomingFolder), fmt.Sprintf("%x.sst", s.prefix))
+	path := files.PathJoin(store.options.path(incomingFolder), fmt.Sprintf("%x.sst", s.prefix))
 	file, err := files.Create(path, vfs.WriteCategoryUnspecified)
 	store.must(err)
 	options := store.pebble.MakeWriterOptions(0, store.db.TableFormat())
@@ -77,6 +77,7 @@ func (r *Replacement) Install() {
 		_, err := store.db.IngestAndExcise(context.Background(), []string{r.path}, nil, nil, whole)
 		store.must(err)
 	})
+	store.Flush() // The file is durable already, but only the log moves the site's position.
 }
 
 // Discard drops the replacement.

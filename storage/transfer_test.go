@@ -103,7 +103,7 @@ func TestReplacementIsAllOrNothing(t *testing.T) {
 		if valueAt(s.Space(1), "a", 1) != "before" || valueAt(s.Space(3), "z", 1) != "after" {
 			t.Errorf("moment %d has touched another space", i)
 		}
-		if left, err := moment.List(s.path(incomingFolder)); err != nil || len(left) > 0 {
+		if left, err := moment.List(s.options.path(incomingFolder)); err != nil || len(left) > 0 {
 			t.Errorf("moment %d leaves the files %v, %v", i, left, err)
 		}
 		must(t, s.Close())
@@ -128,7 +128,7 @@ func TestReplacementRefusesStrayKeys(t *testing.T) {
 		}
 	}
 	replacement.Discard()
-	if left, err := disk.List(store.path(incomingFolder)); err != nil || len(left) > 0 || valueAt(space, "a", 1) != "kept" {
+	if left, err := disk.List(store.options.path(incomingFolder)); err != nil || len(left) > 0 || valueAt(space, "a", 1) != "kept" {
 		t.Errorf("after the discard there are the files %v, %v and the value %q", left, err, valueAt(space, "a", 1))
 	}
 }

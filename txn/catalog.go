@@ -36,7 +36,8 @@ type catalogState struct {
 
 // publish makes a catalog the site's own, and has the transport follow it.
 func (s *Site) publish(c *catalog.Catalog) {
-	s.node.SetMembers(s.roster(c))
+	s.config.Store.SetAlone(Alone(s.config.Identity, c))
+	s.node.SetMembers(roster(s.config.Identity, c))
 	state := &catalogState{
 		Catalog: c, replaced: make(chan struct{}),
 		active: s.sitesIn(c, catalog.Active), lost: s.sitesIn(c, catalog.Lost),

@@ -13,6 +13,8 @@ import (
 
 // keepHouse does the site's periodic work until it closes.
 func (s *Site) keepHouse() {
+	progress := s.config.Store.Progress()
+	defer progress.Save()
 	for seen := (*catalog.Catalog)(nil); ; {
 		select {
 		case <-clock.Next(sweepPeriod):
@@ -20,6 +22,7 @@ func (s *Site) keepHouse() {
 			return
 		}
 		s.ledger.noteClock(s.clock.Now())
+		progress.Save()
 		s.checkClock()
 		s.sweepPermits()
 		current := s.Catalog()

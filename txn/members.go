@@ -8,6 +8,7 @@ import (
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/replication"
+	"github.com/plenumdb/plenum/storage"
 )
 
 // The catalog says who is in the cluster. The transport and the catalog's own group follow it.
@@ -20,7 +21,7 @@ func (s *Site) Sites() []id.Site { return slices.Clone(s.catalog.current.Load().
 
 func (s *Site) sitesIn(c *catalog.Catalog, states ...catalog.SiteState) []id.Site {
 	var sites []id.Site
-	for site := range s.roster(c) {
+	for site := range roster(s.config.Identity, c) {
 		if slices.Contains(states, c.StateOf(site)) {
 			sites = append(sites, site)
 		}
@@ -43,19 +44,29 @@ func (s *Site) LeadsCatalog() bool {
 }
 
 // Membership ends when the site learns that it has been retired, or that the cluster knows it with another data
-// directory. Its cause wraps transport.ErrDismissed and says what to do.
+// directory or a later state of this one. Its cause wraps transport.ErrDismissed and says what to do.
 func (s *Site) Membership() context.Context { return s.node.Membership() }
 
 // roster returns the sites that the directory was made with, as the catalog has changed them since.
-func (s *Site) roster(c *catalog.Catalog) map[id.Site]transport.Member {
+func roster(identity storage.Identity, c *catalog.Catalog) map[id.Site]transport.Member {
 	members := map[id.Site]transport.Member{}
-	for site, address := range s.config.Identity.Members {
+	for site, address := range identity.Members {
 		members[site] = transport.Member{Address: address}
 	}
 	for _, row := range c.Sites {
 		members[row.ID] = transport.Member{Address: row.Peer, Disk: row.Disk, ShutOut: row.State.ShutOut()}
 	}
 	return members
+}
+
+// Alone tells whether the site with this identity has no peers, by a catalog.
+func Alone(identity storage.Identity, c *catalog.Catalog) bool {
+	for site, member := range roster(identity, c) {
+		if site != identity.Site && !member.ShutOut {
+			return false
+		}
+	}
+	return true
 }
 
 // catalogMembers says who should be in the catalog's group. A site that is leaving needs the log to the end.

@@ -26,6 +26,7 @@ func serve(ctx context.Context, options startOptions) error {
 		HTTP:           options.http,
 		Cluster:        options.members,
 		Join:           options.join,
+		Salvage:        options.salvage,
 		AllowFaults:    options.allowFaults,
 		RaftLogEntries: options.raftLogEntries,
 		Security:       options.security.Security,

@@ -39,6 +39,7 @@ type startOptions struct {
 	data            string
 	sql, peer, http string
 	cluster, join   string
+	salvage         bool
 	allowFaults     bool
 	raftLogEntries  int
 	supervised      bool
@@ -86,6 +87,7 @@ func (o *startOptions) declare(flags *pflag.FlagSet) {
 	flags.StringVar(&o.http, "http", defaultHTTP, "`address` for HTTP")
 	flags.StringVar(&o.cluster, "cluster", "", "the founding sites and their peer addresses, as `1=PEER,2=PEER,3=PEER`")
 	flags.StringVar(&o.join, "join", "", "add this site to the cluster of the running site whose peer address is `PEER`")
+	flags.BoolVar(&o.salvage, "salvage", false, "let a lone site start from a damaged log: give up all after the damage, and report it")
 	flags.BoolVar(&o.allowFaults, "allow-faults", false, allowFaultsUsage)
 	flags.IntVar(&o.raftLogEntries, "raft-log-entries", 0,
 		"entries that a Raft log keeps before a lagging member needs a snapshot (default: chosen by the site)")

@@ -73,3 +73,11 @@ type Fragment uint32
 
 // Sequence names a cluster-wide counter. An id is never used again.
 type Sequence uint32
+
+// Position names a point in the history of a site's data directory. The zero Position lies before all others.
+type Position struct {
+	// Run is drawn at random each time the directory is opened, so two copies of it never share their later positions.
+	Run uint64
+	// LSN counts the writes to the directory's log, in all runs together.
+	LSN uint64
+}

@@ -9,10 +9,11 @@ import (
 	"github.com/plenumdb/plenum/internal/message"
 )
 
-// ErrDismissed is wrapped by every reason for which a site may never serve again, and ErrRetired by one of them.
+// ErrDismissed is wrapped by every reason for which a site may never serve again, and ErrRetired and ErrBehind by one each.
 var (
 	ErrDismissed = errors.New("the site is no member of its cluster")
 	ErrRetired   = errors.New("the site has been retired")
+	ErrBehind    = errors.New("the site has lost writes that it had acknowledged")
 )
 
 // A dismissal is the cluster's word that this site is not the member that it takes itself for.
@@ -34,9 +35,24 @@ func (d dismissal) Is(target error) bool {
 	return target == ErrDismissed || target == ErrRetired && d.reason == message.Refusal_RETIRED
 }
 
+// behind is the word of a witness that this site has lost writes.
+type behind struct{ site, witness id.Site }
+
+func (b behind) Error() string {
+	return fmt.Sprintf("site %d lacks writes that it had acknowledged to site %d, so its data directory is an old copy or damaged, "+
+		"and it must not vote or serve; unless you have its latest directory, %s", b.site, b.witness, HowToReplace(b.site))
+}
+
+func (behind) Is(target error) bool { return target == ErrDismissed || target == ErrBehind }
+
+// HowToReplace tells an operator what to do about a site of a cluster that has lost data.
+func HowToReplace(site id.Site) string {
+	return fmt.Sprintf("replace it: start a site with an empty --data, a new --id and --join, and then CALL plenum.remove_site(%d)", site)
+}
+
 // dismiss ends all calls to and from other sites, for good.
-func (n *Node) dismiss(reason message.Refusal_Reason) {
-	n.endMembership(dismissal{n.config.Self, reason})
+func (n *Node) dismiss(reason error) {
+	n.endMembership(reason)
 	n.stop()
 }
 
@@ -64,11 +80,12 @@ type caller struct {
 	visitor bool
 }
 
-func (p *peer) hello() *message.Hello {
+func (p *peer) hello(reached *message.Position) *message.Hello {
 	config := p.node.config
 	return &message.Hello{
 		Cluster: config.Cluster, From: uint32(config.Self), FromDisk: config.Disk,
 		To: uint32(p.site), ToDisk: p.node.roster.Load().members[p.site].Disk,
+		ToPosition: encodePosition(config.Progress.Witnessed(p.site)), Reached: reached,
 	}
 }
 
@@ -76,8 +93,10 @@ func refusal(reason message.Refusal_Reason, format string, args ...any) *message
 	return &message.Refusal{Reason: reason, Text: fmt.Sprintf(format, args...)}
 }
 
-// admit returns who has opened a connection, unless that is of another cluster or meant another site.
-func (n *Node) admit(hello *message.Hello) (caller, *message.Refusal) {
+// admit returns who has opened a connection, unless that is of another cluster, meant another site or has to be
+// challenged. A caller that is itself refused is not believed, and is told so by permit.
+func (n *Node) admit(request *message.Envelope) (caller, *message.Refusal) {
+	hello := request.Hello
 	if hello.GetCluster() == "" {
 		return caller{visitor: true}, nil
 	}
@@ -85,8 +104,12 @@ func (n *Node) admit(hello *message.Hello) (caller, *message.Refusal) {
 	if hello.Cluster != config.Cluster || id.Site(hello.To) != config.Self || from.site == 0 || from.site == config.Self {
 		return caller{}, refusal(message.Refusal_FOREIGN, "%s", describeSite(config.Self, n.Addresses()))
 	}
-	if hello.ToDisk != "" && hello.ToDisk != config.Disk && n.roster.Load().objection(from.site, from.disk) == message.Refusal_NONE {
-		n.dismiss(message.Refusal_REPLACED_DISK)
+	switch {
+	case n.roster.Load().objection(from.site, from.disk) != message.Refusal_NONE:
+	case hello.ToDisk != "" && hello.ToDisk != config.Disk:
+		n.dismiss(dismissal{config.Self, message.Refusal_REPLACED_DISK})
+	case n.checkReached(hello.ToPosition, from.site):
+		return from, n.challenge(from.site, request)
 	}
 	return from, nil
 }

@@ -23,7 +23,7 @@ const (
 )
 
 func (n *Node) greet(context.Context, id.Site, *message.Nothing) (*message.Greeting, error) {
-	return &message.Greeting{SqlAddress: n.config.SQLAddress, WallClock: n.config.Clock.Wall().UnixNano()}, nil
+	return &message.Greeting{SqlAddress: n.config.SQLAddress, WallClock: n.config.Clock.Wall().UnixNano(), Witnessed: n.tellWitnessed()}, nil
 }
 
 // watch pings the peer for as long as it is one.
@@ -61,6 +61,7 @@ func (p *peer) ping() {
 	wall := p.node.config.Clock.Wall
 	sent := wall()
 	greeting, err := Ping.Call(ctx, p.node, p.site, &message.Nothing{})
+	p.node.learnWitnessed(greeting.GetWitnessed())
 
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -62,7 +62,7 @@ func (n *Node) SetMembers(members map[id.Site]Member) {
 		}
 	}
 	if reason := next.objection(self, n.config.Disk); reason != message.Refusal_NONE {
-		n.dismiss(reason)
+		n.dismiss(dismissal{self, reason})
 	}
 }
 

@@ -3,7 +3,7 @@
 // A call is a request and its reply on a connection that it has to itself, and that is kept for the next call. So no
 // goroutine stands between the caller or the handler and the socket, and no call waits behind a large one. Calls to
 // the site itself skip the network and the encoding, so neither side may change a message after handing it over.
-// Every envelope carries the sender's hybrid logical clock.
+// Every envelope carries the sender's hybrid logical clock, and the position of its log (progress.go).
 //
 // A call may be lost, and a call that fails may have been carried out. None hangs: a peer that does not answer
 // pings is down, and all calls to it fail.
@@ -34,6 +34,8 @@ type Config struct {
 	SQLAddress string
 	Clock      *clock.Clock
 	Dial       Dialer
+	// Progress may be nil for a node without a disk. A node that has it makes no calls but pings until Serve.
+	Progress Progress
 
 	// protocol stands in for Protocol unless it is 0.
 	protocol uint16
@@ -46,6 +48,8 @@ type Node struct {
 	handlers [methodCount]handler
 	faults   faults
 	metrics  *metrics.Site
+	// introduced is closed once no peer that can be reached has found the site behind.
+	introduced chan struct{}
 
 	// changing orders the changes of roster and listener, and keeps them from following Close.
 	changing sync.Mutex
@@ -62,7 +66,11 @@ type Node struct {
 
 // New returns a node that can call others. It answers calls and watches its peers after Serve.
 func New(config Config) *Node {
-	n := &Node{config: config, metrics: metrics.New()}
+	n := &Node{config: config, metrics: metrics.New(), introduced: make(chan struct{})}
+	if config.Progress == nil {
+		n.config.Progress = noProgress{}
+		close(n.introduced)
+	}
 	n.open, n.close = context.WithCancel(context.Background())
 	n.alive, n.stop = context.WithCancel(n.open)
 	n.membership, n.endMembership = context.WithCancelCause(context.Background())
@@ -82,6 +90,9 @@ func (n *Node) Serve(listener net.Listener) {
 	defer n.changing.Unlock()
 	n.listener = listener
 	n.work.Go(func() { n.accept(listener) })
+	if !n.isIntroduced() {
+		n.work.Go(n.introduce)
+	}
 	for _, peer := range n.roster.Load().peers {
 		n.work.Go(peer.watch)
 	}
@@ -95,6 +106,10 @@ func (n *Node) Close() {
 	}
 	n.changing.Unlock()
 	n.work.Wait()
+}
+
+func (n *Node) envelope(method uint32) *message.Envelope {
+	return &message.Envelope{Method: method, Clock: uint64(n.config.Clock.Now()), Position: n.position()}
 }
 
 func (n *Node) protocol() uint16 { return cmp.Or(n.config.protocol, Protocol) }
@@ -141,6 +156,9 @@ func (m Method[Q, R, Request, Reply]) Handle(n *Node, answer func(ctx context.Co
 
 // Call sends a request and waits for the reply. It fails with the cause of ctx's end or with a *message.Failure.
 func (m Method[Q, R, Request, Reply]) Call(ctx context.Context, n *Node, to id.Site, request Request) (Reply, error) {
+	if err := n.awaitIntroduction(ctx, m.number); err != nil {
+		return nil, err
+	}
 	if to == n.config.Self {
 		answer, known := n.handlers[m.number].(typedHandler[Q, Request, Reply])
 		if !known {

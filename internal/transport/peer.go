@@ -61,14 +61,19 @@ func (p *peer) call(ctx context.Context, method uint32, body []byte) ([]byte, er
 	if p.down.Load() && method != pingNumber && method != faultNumber {
 		return nil, message.Fail(message.Cause_UNREACHABLE, "site %d is down", p.site)
 	}
-	hybrid := p.node.config.Clock
-	reply, err := p.exchange(ctx, parcel{&message.Envelope{Method: method, Clock: uint64(hybrid.Now())}, body})
+	reply, err := p.exchange(ctx, parcel{p.node.envelope(method), body}, nil)
 	refusal, _ := errors.AsType[*message.Refusal](err)
+	for refusal.GetReason() == message.Refusal_CHALLENGED && p.node.checkReached(refusal.Position, p.site) {
+		reply, err = p.exchange(ctx, parcel{p.node.envelope(method), body}, refusal.Position)
+		refusal, _ = errors.AsType[*message.Refusal](err)
+	}
 	switch reason := refusal.GetReason(); {
 	case err != nil && ctx.Err() != nil:
 		return nil, context.Cause(ctx)
 	case reason == message.Refusal_RETIRED || reason == message.Refusal_REPLACED_DISK:
-		p.node.dismiss(reason)
+		p.node.dismiss(dismissal{p.node.config.Self, reason})
+		fallthrough
+	case reason == message.Refusal_CHALLENGED:
 		return nil, message.Fail(message.Cause_UNREACHABLE, "%v", context.Cause(p.node.membership))
 	case reason == message.Refusal_FOREIGN:
 		return nil, message.Fail(message.Cause_FOREIGN, "%s %s", p.address, p.explainRefusal(refusal.Text))
@@ -78,14 +83,16 @@ func (p *peer) call(ctx context.Context, method uint32, body []byte) ([]byte, er
 		}
 		return nil, message.Fail(message.Cause_UNREACHABLE, "site %d is unreachable: %v", p.site, err)
 	}
-	hybrid.Observe(clock.Timestamp(reply.Clock))
+	p.node.config.Clock.Observe(clock.Timestamp(reply.Clock))
+	p.node.witness(p.site, reply.Position)
 	if reply.Failure != nil {
 		return nil, reply.Failure
 	}
 	return reply.body, nil
 }
 
-func (p *peer) exchange(ctx context.Context, request parcel) (parcel, error) {
+// exchange makes one attempt at a call. If that opens a connection, reached answers the peer's last challenge.
+func (p *peer) exchange(ctx context.Context, request parcel, reached *message.Position) (parcel, error) {
 	line, life := p.takeLine()
 	if err := life.Err(); err != nil {
 		return parcel{}, err
@@ -95,7 +102,7 @@ func (p *peer) exchange(ctx context.Context, request parcel) (parcel, error) {
 		if line, err = p.dial(ctx, life); err != nil {
 			return parcel{}, err
 		}
-		request.Hello = p.hello()
+		request.Hello = p.hello(reached)
 	}
 	reply, reusable, err := line.exchange(ctx, p.node.protocol(), request)
 	if reusable {

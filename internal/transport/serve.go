@@ -44,7 +44,7 @@ func (n *Node) serve(c *connection) {
 	if err != nil {
 		return
 	}
-	from, refusal := n.admit(request.Hello)
+	from, refusal := n.admit(request.Envelope)
 	if refusal != nil {
 		_ = c.send(refuse(refusal))
 		return
@@ -101,6 +101,10 @@ func (n *Node) hear(ctx context.Context, from caller, request parcel) parcel {
 	if peer := n.peer(from.site); peer != nil {
 		peer.heard()
 	}
+	n.witness(from.site, request.Position)
+	if err := n.awaitIntroduction(ctx, request.Method); err != nil {
+		return refuse(refusal(message.Refusal_UNAVAILABLE, "%v", err))
+	}
 	reply := n.answer(ctx, from.site, request)
 	if n.faults.cross(ctx, request.Method, n.config.Self, from.site) != nil {
 		return refuse(errCut)
@@ -118,7 +122,7 @@ func (n *Node) answer(ctx context.Context, from id.Site, request parcel) parcel 
 	} else {
 		err = n.unknown(request.Method)
 	}
-	reply := parcel{Envelope: &message.Envelope{Method: request.Method, Clock: uint64(n.config.Clock.Now())}}
+	reply := parcel{Envelope: n.envelope(request.Method)}
 	switch failure, typed := errors.AsType[*message.Failure](err); {
 	case err == nil:
 		reply.body = message.Encode(result)

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"path/filepath"
 	"time"
 
 	"github.com/plenumdb/plenum/internal/clock"
@@ -28,6 +27,8 @@ type Config struct {
 	Join    string
 	// CheckPeers asks the sites of Cluster that run whether they accept this one, before a directory is made.
 	CheckPeers bool
+	// Salvage lets a site without peers start from what is left of a damaged log.
+	Salvage bool
 
 	Listener net.Listener
 	Dial     transport.Dialer
@@ -44,10 +45,7 @@ type Config struct {
 	LinkFaults bool
 }
 
-const (
-	catalogFile = "catalog.db"
-	groupGrace  = 10 * time.Second
-)
+const groupGrace = 10 * time.Second
 
 // Instance is one run of a site.
 type Instance struct {
@@ -70,26 +68,27 @@ func Open(config Config) (_ *Instance, err error) {
 			_ = i.Close()
 		}
 	}()
-	i.Node = transport.New(transport.Config{
+	network := transport.Config{
 		Self: identity.Site, Cluster: identity.Cluster, Disk: identity.Disk, Members: identity.Members,
 		SQLAddress: config.SQLAddress, Clock: config.Clock, Dial: config.Dial,
-	})
+	}
 	if fresh && config.CheckPeers && !identity.Joined {
-		if err := i.Node.CheckPeers(context.Background()); errors.Is(err, transport.ErrDismissed) {
+		if err := checkPeers(network); err != nil {
 			return nil, err
-		} else if err != nil {
-			return nil, fmt.Errorf("--cluster %s is wrong: %w", transport.MemberList(identity.Members), err)
 		}
 	}
-	if i.Store, err = storage.Open(config.Storage, identity); err != nil {
+	directory := disk{config, identity}
+	if i.Store, err = directory.openStore(); err != nil {
 		return nil, err
 	}
 	if config.RaftLog == nil {
-		if i.catalogLog, err = replication.OpenBoltLog(filepath.Join(config.Storage.Dir, catalogFile)); err != nil {
+		if i.catalogLog, err = directory.openCatalogLog(i.Store); err != nil {
 			return nil, err
 		}
 		config.RaftLog = i.raftLog
 	}
+	network.Progress = i.Store.Progress()
+	i.Node = transport.New(network)
 
 	layer := txn.Config{
 		Node: i.Node, Store: i.Store, Identity: identity, Log: config.Storage.Log, Crash: config.Crash,
@@ -107,6 +106,17 @@ func Open(config Config) (_ *Instance, err error) {
 	}
 	i.Node.Serve(config.Listener)
 	return i, nil
+}
+
+// checkPeers asks the other founders whether they accept the site, before it has a directory.
+func checkPeers(network transport.Config) error {
+	node := transport.New(network)
+	defer node.Close()
+	err := node.CheckPeers(context.Background())
+	if err == nil || errors.Is(err, transport.ErrDismissed) {
+		return err
+	}
+	return fmt.Errorf("--cluster %s is wrong: %w", transport.MemberList(network.Members), err)
 }
 
 func (i *Instance) raftLog(store *storage.Store, group id.Participant) replication.LogStore {

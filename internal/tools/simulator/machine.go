@@ -143,7 +143,11 @@ func (m *machine) exitOnceRetired(alive context.Context, p *process) {
 	select {
 	case <-alive.Done():
 	case <-p.Site.Membership().Done():
-		m.cluster.tell("site %d exits: %v", m.site, context.Cause(p.Site.Membership()))
+		reason := context.Cause(p.Site.Membership())
+		if errors.Is(reason, transport.ErrBehind) {
+			m.cluster.halted(reason) // No fault here takes anything that was flushed, so this fails the run.
+		}
+		m.cluster.tell("site %d exits: %v", m.site, reason)
 		m.retired.Store(true)
 		m.end(p, killed)
 	}

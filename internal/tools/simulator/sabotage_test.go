@@ -73,7 +73,7 @@ var sabotages = map[string]sabotage{
 		hunt{engine: unreplicated, faults: []string{"power loss"}},
 	},
 	"no flush of a follower's log": {
-		"storage/log.go", "l.append(entries, pebble.Sync)", "l.append(entries, pebble.NoSync)",
+		"storage/log.go", "l.store.commitDurably(l.batchOf(entries))", "l.AppendUnflushed(entries)",
 		hunt{engine: raftEngine, faults: []string{"power loss everywhere"}},
 	},
 	"no recall of permits": {
