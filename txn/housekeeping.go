@@ -31,7 +31,10 @@ func (s *Site) keepHouse() {
 			seen = current
 			s.eraseGroups()
 		}
-		s.participants.Sweep(s.collectLedgers())
+		// The site's own is missing if it stops before its peers have heard it. Then all versions would count as garbage.
+		if ledgers := s.collectLedgers(); ledgers[s.ID()] != nil {
+			s.participants.Sweep(ledgers)
+		}
 	}
 }
 
