@@ -37,6 +37,12 @@ func format(ctx *gms.Context, valueType gms.Type, value any) (sqltypes.Value, er
 	case kind == sqltypes.Time:
 		// The library has no TIME other than TIME(6).
 		return sqltypes.MakeTrusted(kind, bytes.TrimSuffix(written.Raw(), []byte(".000000"))), err
+	case kind == sqltypes.Year || kind == sqltypes.Date || kind == sqltypes.Datetime:
+		// The library leaves out a year's leading zeros, without which it is read as one of this century.
+		year, _, _ := bytes.Cut(written.Raw(), []byte("-"))
+		if missing := len("0000") - len(year); missing > 0 {
+			return sqltypes.MakeTrusted(kind, append(bytes.Repeat([]byte("0"), missing), written.Raw()...)), err
+		}
 	case sqltypes.IsFloat(kind) && bytes.ContainsRune(written.Raw(), 'e'):
 		// The library writes a million with an exponent.
 		if number, err := strconv.ParseFloat(written.ToString(), 64); err == nil && math.Abs(number) >= 1e-15 && math.Abs(number) < 1e15 {

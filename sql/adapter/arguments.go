@@ -8,7 +8,10 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/expression/function"
 	"github.com/dolthub/go-mysql-server/sql/expression/function/json"
+	"github.com/dolthub/go-mysql-server/sql/plan"
 	"github.com/dolthub/go-mysql-server/sql/types"
+
+	"github.com/plenumdb/plenum/sql/syntax"
 )
 
 // builtIns are the library's functions by their names.
@@ -33,33 +36,69 @@ func libraryFunction(name string) (gms.Function, bool) {
 			prepareJSONArguments(ctx, name, arguments)
 		case name == "truncate" && len(arguments) > 0:
 			arguments[0] = unshared(ctx, arguments[0])
+		case name == "sign" && len(arguments) == 1:
+			arguments[0] = signOnly(ctx, arguments[0])
+		case name == "round" && len(arguments) > 0 && types.IsFloat(arguments[0].Type(ctx)) && len(arguments) <= 2:
+			return roundFloat(arguments), nil
 		case name == "coalesce" || name == "ifnull":
 			unify(ctx, arguments)
 		case name == "if" && len(arguments) > 0:
 			unify(ctx, arguments[1:])
 		}
 		watch(name, arguments)
-		return original.NewInstance(ctx, arguments)
+		if counted := inCharacters(ctx, name, arguments); counted != nil {
+			return counted, nil
+		}
+		instance, err := original.NewInstance(ctx, arguments)
+		if replace, ok := instance.(*function.RegexpReplace); ok {
+			return groupReplacer{replace}, nil
+		}
+		return instance, err
 	}}, true
 }
 
-// amendOperands does the same for what the library builds without asking for a function.
+// operandsFunction does the same for what the library builds without asking for a function, where that changes its type.
+var operandsFunction = gms.Function1{Name: syntax.OperandsFunction, Fn: func(ctx *gms.Context, built gms.Expression) gms.Expression {
+	switch e := built.(type) {
+	case *expression.Case:
+		unifyCase(ctx, e)
+	case *expression.ConvertUsing:
+		return recoded(ctx, e)
+	case *expression.Arithmetic:
+		return withInterval(ctx, e)
+	case *function.Trim, *function.Substring:
+		operands := slices.Clone(e.Children())
+		for i := range operands {
+			if !types.IsFloat(operands[i].Type(ctx)) {
+				operands[i] = spelled(ctx, operands[i])
+			}
+		}
+		if amended, err := e.WithChildren(ctx, operands...); err == nil {
+			return amended
+		}
+	}
+	return built
+}}
+
+// amendOperands does it where the type stays.
 func (p *Plan) amendOperands(ctx *gms.Context, e gms.Expression) {
 	switch e := e.(type) {
 	case *expression.Like:
 		amendLike(ctx, e)
 	case *expression.Binary:
 		e.Child = spelled(ctx, e.Child)
-	case *expression.ConvertUsing:
-		e.Child = spelled(ctx, e.Child)
+	case *plan.InSubquery:
+		if isListed(e.LeftChild.Type(ctx)) && types.IsText(e.RightChild.Type(ctx)) {
+			e.LeftChild = spelled(ctx, e.LeftChild)
+		}
 	case *json.JSONExtract:
 		e.JSON = parsed(ctx, e.JSON)
 	case *expression.Convert:
-		switch to := e.Type(ctx); {
-		case types.IsJSON(to):
-			e.Child = castToJSON(ctx, e.Child)
-		case types.IsText(to):
-			e.Child = spelled(ctx, e.Child)
+		amendCast(ctx, e)
+	case *expression.Arithmetic:
+		_, addsTime := e.RightChild.(*expression.Interval)
+		if _, addsToTime := e.LeftChild.(*expression.Interval); !addsTime && !addsToTime {
+			e.LeftChild, e.RightChild = counting(ctx, e.LeftChild), counting(ctx, e.RightChild)
 		}
 	}
 	p.compareIntegers(ctx, e)

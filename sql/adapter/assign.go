@@ -3,6 +3,7 @@ package adapter
 import (
 	"fmt"
 	"math"
+	"strconv"
 	"strings"
 	"time"
 
@@ -11,7 +12,9 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/plan"
 	"github.com/dolthub/go-mysql-server/sql/types"
+	"github.com/dolthub/vitess/go/mysql"
 
+	"github.com/plenumdb/plenum/sql/sqlerror"
 	"github.com/plenumdb/plenum/storage/codec"
 )
 
@@ -34,20 +37,63 @@ func Adapt(ctx *gms.Context, value any, from, to gms.Type) (_ any, err error) {
 	case types.IsJSON(to):
 		return parseDocument(ctx, value)
 	case types.IsText(to):
+		return spell(ctx, recode(value, from, to), from)
+	case isListed(to) && !types.IsFloat(from):
 		return spell(ctx, value, from)
-	case isListed(to):
-		if _, isFloat := value.(float64); isFloat || types.IsFloat(from) {
-			return value, nil
-		}
-		return spell(ctx, value, from)
+	case types.IsYear(to) && value == "0000":
+		// The library takes this for 2000, as it does "0" and "00".
+		return int64(0), nil
 	case types.IsBit(to), types.IsYear(to):
 		return value, nil
 	case types.IsNumber(to):
-		return adaptToNumber(value, from, to), nil
+		return storedNumber(ctx, value, from, to)
 	case types.IsTime(to):
 		return adaptToMoment(value), nil
 	case types.IsTimespan(to):
-		return adaptToSpan(ctx, value), nil
+		return storedSpan(ctx, value)
+	}
+	return value, nil
+}
+
+// recode takes a text to or from the bytes of its character set. Texts are otherwise kept in UTF-8.
+func recode(value any, from, to gms.Type) any {
+	switch v := value.(type) {
+	case string:
+		if text, ok := from.(gms.StringType); ok && types.IsTextOnly(from) && types.IsBinaryType(to) {
+			if raw, ok := text.CharacterSet().Encoder().Encode([]byte(v)); ok {
+				return raw
+			}
+		}
+	case []byte:
+		if set := to.(gms.StringType).CharacterSet(); types.IsTextOnly(to) && set.MaxLength() == 1 {
+			if text, ok := set.Encoder().Decode(v); ok {
+				return string(text)
+			}
+		}
+	}
+	return value
+}
+
+// storedNumber catches what the library would make a wrong number of: it reads bytes as the digits of base 256, takes an
+// empty text for 0, and lets a value that is out of range wrap around.
+func storedNumber(ctx *gms.Context, value any, from, to gms.Type) (any, error) {
+	switch v := value.(type) {
+	case []byte:
+		value = string(v)
+	case types.JSONDocument:
+		if value = v.Val; value == nil {
+			value = "null"
+		}
+	}
+	if text, ok := value.(string); ok && strings.TrimSpace(text) == "" && strict(ctx) {
+		return nil, sqlerror.New(mysql.ERTruncatedWrongValueForField, "Incorrect %s value: '%s'", to, text)
+	}
+	value = adaptToNumber(value, from, to)
+	if r := sessionOf(ctx).run; r != nil && r.plan.ignores && types.IsUnsigned(to) {
+		if number, ok := exactNumber(value); ok && number.Sign() < 0 {
+			ctx.Warn(mysql.ERWarnDataOutOfRange, "Out of range value %s for an unsigned column", number)
+			return uint64(0), nil
+		}
 	}
 	return value, nil
 }
@@ -64,14 +110,20 @@ func adaptToNumber(value any, from, to gms.Type) any {
 	}
 	switch v := value.(type) {
 	case float32:
-		return math.RoundToEven(float64(v))
+		return adaptToNumber(float64(v), from, to)
 	case float64:
-		return math.RoundToEven(v)
+		// As a decimal, 2^63 is seen to be too large.
+		if number, ok := parseDecimal(strconv.FormatFloat(math.RoundToEven(v), 'f', 0, 64)); ok {
+			return roundToInteger(number)
+		}
 	case *apd.Decimal:
 		return roundToInteger(v)
 	case string:
-		// The library takes a text with a fraction through a float.
-		if number, ok := parseDecimal(v); ok && strings.ContainsAny(v, ".eE") {
+		// The library takes a text through a float unless it is a BIGINT.
+		if signed, err := strconv.ParseInt(v, 10, 64); err == nil {
+			return signed
+		}
+		if number, ok := parseDecimal(v); ok {
 			return roundToInteger(number)
 		}
 	}
@@ -143,6 +195,22 @@ func adaptToSpan(ctx *gms.Context, value any) any {
 	return value
 }
 
+// storedSpan refuses a text beyond the range of TIME, of which the library keeps the nearest value or the last digits.
+func storedSpan(ctx *gms.Context, value any) (any, error) {
+	value = adaptToSpan(ctx, value)
+	text, _ := value.(string)
+	whole, _, _ := strings.Cut(strings.TrimPrefix(text, "-"), ".")
+	hours, _, separated := strings.Cut(whole, ":")
+	if !separated {
+		hours = whole[:max(len(whole)-len("mmss"), 0)]
+	}
+	const mostHours = 838
+	if number, _ := strconv.ParseFloat(hours, 64); number > mostHours && strict(ctx) {
+		return nil, sqlerror.New(mysql.ERTruncatedWrongValue, "Incorrect time value: '%s'", text)
+	}
+	return value, nil
+}
+
 // adapted returns an expression whose values are adapted to a column's type.
 func adapted(ctx *gms.Context, e gms.Expression, to gms.Type) gms.Expression {
 	if wrapper, ok := e.(*expression.Wrapper); ok {
@@ -152,13 +220,17 @@ func adapted(ctx *gms.Context, e gms.Expression, to gms.Type) gms.Expression {
 	if adaptDefault(ctx, e) {
 		return e
 	}
-	from := e.Type(ctx)
+	from := declaredType(ctx, e)
 	_, literal := e.(*expression.Literal)
 	_, given := e.(*parameter)
-	if from == types.Null || (literal || given) && (types.IsInteger(from) && types.IsNumber(to) || types.IsTextOnly(from) && types.IsTextOnly(to)) {
+	switch {
+	case from == types.Null, (literal || given) && (types.IsInteger(from) && types.IsSigned(to) || types.IsTextOnly(from) && types.IsTextOnly(to)):
+		return e
+	case literal && types.IsBinaryType(from) && isNumeric(to) && !sessionOf(ctx).plan.isArgument(e):
+		// A literal such as 0x41 is a number here.
 		return e
 	}
-	return &mapped{e, from, func(ctx *gms.Context, value any) (any, error) { return Adapt(ctx, value, from, to) }}
+	return &mapped{e, e.Type(ctx), func(ctx *gms.Context, value any) (any, error) { return Adapt(ctx, value, from, to) }}
 }
 
 // adaptDefault amends an expression if it is a column's default or generates its values. Those convert by themselves.
@@ -199,7 +271,8 @@ func adaptSelected(ctx *gms.Context, into *plan.Into) {
 func projectEach(ctx *gms.Context, source gms.Node, amend func(position int, field gms.Expression) gms.Expression) gms.Node {
 	var fields []gms.Expression
 	for position, column := range source.Schema(ctx) {
-		fields = append(fields, amend(position, expression.NewGetField(position, column.Type, column.Name, column.Nullable)))
+		fields = append(fields, amend(position,
+			expression.NewGetFieldWithTable(position, 0, column.Type, column.DatabaseSource, column.Source, column.Name, column.Nullable)))
 	}
 	return plan.NewProject(ctx, fields, source)
 }

@@ -8,8 +8,6 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/types"
 	"github.com/dolthub/vitess/go/sqltypes"
-
-	"github.com/plenumdb/plenum/sql/syntax"
 )
 
 // CASE, IF, IFNULL and COALESCE choose one of several values. The library converts it to the type of one of the others,
@@ -123,21 +121,7 @@ func unify(ctx *gms.Context, values []gms.Expression) {
 	}
 }
 
-// operandsFunction takes a CASE, a TRIM or a SUBSTRING, which the library builds without asking for a function.
-var operandsFunction = gms.Function1{Name: syntax.OperandsFunction, Fn: func(ctx *gms.Context, e gms.Expression) gms.Expression {
-	choice, ok := e.(*expression.Case)
-	if !ok {
-		operands := slices.Clone(e.Children())
-		for i := range operands {
-			if operands[i].Resolved() && !types.IsFloat(operands[i].Type(ctx)) {
-				operands[i] = spelled(ctx, operands[i])
-			}
-		}
-		if amended, err := e.WithChildren(ctx, operands...); err == nil {
-			return amended
-		}
-		return e
-	}
+func unifyCase(ctx *gms.Context, choice *expression.Case) {
 	var values []gms.Expression
 	for _, branch := range choice.Branches {
 		values = append(values, branch.Value)
@@ -152,5 +136,4 @@ var operandsFunction = gms.Function1{Name: syntax.OperandsFunction, Fn: func(ctx
 	if choice.Else != nil {
 		choice.Else = values[len(values)-1]
 	}
-	return choice
-}}
+}

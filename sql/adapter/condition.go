@@ -40,6 +40,8 @@ func (r *read) condition(ctx *gms.Context, filter gms.Expression) planner.Condit
 			}
 			return r.compare(ctx, e.Left(), planner.Equal, e.Right())
 		}
+	case *expression.Like:
+		return r.fromPrefix(ctx, e)
 	case *expression.IsNull:
 		if column := r.column(e.Child); column >= 0 {
 			return planner.IsNull(column)
@@ -135,7 +137,8 @@ func (r *read) steady(e gms.Expression) bool {
 		return e.Index() < len(r.outer)
 	case *function.LastInsertId:
 		return len(e.Children()) == 0
-	case *expression.UnaryMinus, *expression.Arithmetic, *checked, *group, widened, *mapped, *expression.Convert, *expression.Interval, *function.Now:
+	case *expression.UnaryMinus, *expression.Arithmetic, *checked, *group, widened, *mapped, *expression.Convert, *expression.Interval, *function.Now,
+		*function.DateAdd, *function.DateSub:
 		return all(e.Children(), r.steady)
 	}
 	return false

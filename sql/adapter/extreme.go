@@ -11,8 +11,6 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/types"
 	"github.com/dolthub/vitess/go/mysql"
 	"github.com/dolthub/vitess/go/sqltypes"
-
-	"github.com/plenumdb/plenum/sql/sqlerror"
 )
 
 // extreme is GREATEST or LEAST. The library's compare all numbers as floats, and drop a date that stands beside a text.
@@ -88,13 +86,7 @@ func (e *extreme) CollationCoercibility(ctx *gms.Context) (gms.CollationID, byte
 	if !types.IsTextOnly(e.result) {
 		return gms.Collation_binary, numberStrength
 	}
-	collation, strength := ctx.GetCollation(), byte(numberStrength)
-	for _, argument := range e.arguments {
-		if own, ownStrength := gms.GetCoercibility(ctx, argument); ownStrength < strength && own != gms.Collation_binary {
-			collation, strength = own, ownStrength
-		}
-	}
-	return collation, strength
+	return collationOf(ctx, e.arguments)
 }
 
 func (e *extreme) Eval(ctx *gms.Context, row gms.Row) (best any, _ error) {
@@ -134,16 +126,12 @@ func (e *extreme) compare(ctx *gms.Context, a, b any) (int, error) {
 	return e.order.Compare(ctx, a, b)
 }
 
-// skip passes over an argument that is no date, unless the statement writes.
+// skip passes over an argument that is no date, with a warning.
 func (e *extreme) skip(ctx *gms.Context, value any, cause error) error {
 	if e.moments == nil {
 		return cause
 	}
-	refusal := sqlerror.New(mysql.ERTruncatedWrongValue, "Incorrect datetime value: '%v'", value)
-	if r := sessionOf(ctx).run; r != nil && r.plan.Writes && !r.plan.ignores && gms.LoadSqlMode(ctx).Strict() {
-		return refusal
-	}
-	ctx.Warn(refusal.Num, "%s", refusal.Message)
+	ctx.Warn(mysql.ERTruncatedWrongValue, "Incorrect datetime value: '%v'", value)
 	return nil
 }
 

@@ -54,24 +54,27 @@ type limitedNumber struct {
 }
 
 func (f fitter) Insert(ctx *gms.Context, row gms.Row) error {
-	return f.write(row, func(stored gms.Row) error { return f.rowEditor.Insert(ctx, stored) })
+	return f.write(ctx, row, func(stored gms.Row) error { return f.rowEditor.Insert(ctx, stored) })
 }
 
 func (f fitter) Update(ctx *gms.Context, before, after gms.Row) error {
 	before = f.zone.convert(f.table, before, f.zone.stored)
-	return f.write(after, func(stored gms.Row) error { return f.rowEditor.Update(ctx, before, stored) })
+	return f.write(ctx, after, func(stored gms.Row) error { return f.rowEditor.Update(ctx, before, stored) })
 }
 
 func (f fitter) Delete(ctx *gms.Context, row gms.Row) error {
 	return f.rowEditor.Delete(ctx, f.zone.convert(f.table, row, f.zone.stored))
 }
 
-func (f fitter) write(row gms.Row, store func(gms.Row) error) error {
+func (f fitter) write(ctx *gms.Context, row gms.Row, store func(gms.Row) error) error {
 	for _, number := range f.numbers {
 		var fits bool
 		if row[number.position], fits = number.fit(row[number.position]); !fits {
 			return sqlerror.New(mysql.ERWarnDataOutOfRange, "Out of range value for column '%s'", f.table.Columns[number.position].Name)
 		}
+	}
+	if err := f.zone.check(ctx, f.table, row); err != nil {
+		return err
 	}
 	stored := f.zone.convert(f.table, row, f.zone.stored)
 	err := store(stored)

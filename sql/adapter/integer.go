@@ -54,9 +54,7 @@ func (p *Plan) compareIntegers(ctx *gms.Context, comparison gms.Expression) {
 		for i := range list {
 			p.pair(ctx, &e.LeftChild, &list[i], !mixed || len(list) == 1)
 		}
-		if types.IsNumber(e.LeftChild.Type(ctx)) || types.IsJSON(e.LeftChild.Type(ctx)) {
-			hashAlike(ctx, e.LeftChild.Type(ctx), list)
-		}
+		hashAlike(ctx, e.LeftChild.Type(ctx), list)
 	case *plan.InSubquery:
 		// The analyzer may yet make a join of this, whose condition is not amended.
 		sought, found := e.LeftChild.Type(ctx), e.RightChild.Type(ctx)
@@ -74,11 +72,12 @@ func (p *Plan) compareIntegers(ctx *gms.Context, comparison gms.Expression) {
 	}
 }
 
-// hashAlike keeps the analyzer from hashing a list whose elements it would all convert as it does the first.
+// hashAlike keeps the analyzer from hashing a list where that would convert an element otherwise than a comparison does.
 func hashAlike(ctx *gms.Context, sought gms.Type, list expression.Tuple) {
 	for i, element := range list {
 		literal, ok := element.(*expression.Literal)
-		if ok && (types.IsJSON(sought) || types.IsInteger(sought) && types.IsInteger(list[0].Type(ctx)) && !types.IsInteger(literal.Typ)) {
+		rounds := ok && types.IsInteger(sought) && types.IsInteger(list[0].Type(ctx)) && !types.IsInteger(literal.Typ)
+		if rounds || ok && (types.IsJSON(sought) || types.IsTimespan(sought)) {
 			list[i] = unfolded{literal}
 		}
 	}

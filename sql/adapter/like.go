@@ -8,6 +8,8 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/expression/function"
 	"github.com/dolthub/go-mysql-server/sql/types"
+
+	"github.com/plenumdb/plenum/planner"
 )
 
 const backslash = `\`
@@ -15,6 +17,9 @@ const backslash = `\`
 // amendLike has a pattern's escapes mean what they do in MySQL. The analyzer turns a LIKE into comparisons with the
 // pattern as it stands, which is wrong for one with an escape, and for an ENUM. It leaves one with ESCAPE alone.
 func amendLike(ctx *gms.Context, like *expression.Like) {
+	if types.IsBinaryType(like.RightChild.Type(ctx)) && types.IsTextOnly(like.LeftChild.Type(ctx)) {
+		like.LeftChild = expression.NewBinary(like.LeftChild)
+	}
 	if like.Escape == nil && types.IsTextOnly(like.LeftChild.Type(ctx)) && lacksEscapes(like.RightChild) {
 		return
 	}
@@ -70,4 +75,26 @@ func withBackslashes(pattern, escape string) string {
 		rewritten.WriteByte(pattern[at])
 	}
 	return rewritten.String()
+}
+
+// fromPrefix bounds a column by the characters before a pattern's first wildcard, for a LIKE that amendLike has kept from
+// the analyzer.
+func (r *read) fromPrefix(ctx *gms.Context, like *expression.Like) planner.Condition {
+	column := r.column(like.LeftChild)
+	if _, amended := like.RightChild.(*mapped); !amended || column < 0 || !types.IsTextOnly(like.LeftChild.Type(ctx)) {
+		return planner.Condition{}
+	}
+	value, _ := r.constant(ctx, like.RightChild)
+	pattern, _ := value.(string)
+	var prefix strings.Builder
+	for at := 0; at < len(pattern) && pattern[at] != '%' && pattern[at] != '_'; at++ {
+		if pattern[at] == backslash[0] {
+			at++
+		}
+		prefix.WriteByte(pattern[at])
+	}
+	if prefix.Len() == 0 || !comparesAsKey(ctx, r.table.definition.Codecs[column], like.RightChild) {
+		return planner.Condition{}
+	}
+	return r.table.definition.Compare(column, planner.GreaterOrEqual, prefix.String())
 }

@@ -52,7 +52,7 @@ func round(value gms.Expression, d *definition, position int) gms.Expression {
 	switch to := d.Codecs[position].Type; {
 	case types.IsFloat(to):
 		return rounded{value, to, schema.NumberFormOf(d.Columns[position])}
-	case types.IsNumber(to) || types.IsTime(to) || to.Type() == sqltypes.Char:
+	case types.IsNumber(to) || isTemporal(to) || isListed(to) || types.IsYear(to) || to.Type() == sqltypes.Char:
 		return rounded{Expression: value, to: to}
 	}
 	return value

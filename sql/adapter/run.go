@@ -115,6 +115,9 @@ func (r *run) execute(ctx *gms.Context, emit func(gms.Row) error) (outcome Outco
 	case err != nil:
 		return outcome, err
 	case r.plan.Writes:
+		if err := r.refuseWarnings(ctx); err != nil {
+			return outcome, err
+		}
 		if now := last.LastInsertId.Load(); now != insertID {
 			// The statement has called LAST_INSERT_ID with an argument.
 			outcome.InsertID = uint64(now)

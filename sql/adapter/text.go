@@ -7,6 +7,7 @@ import (
 	"time"
 
 	gms "github.com/dolthub/go-mysql-server/sql"
+	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/types"
 )
 
@@ -25,8 +26,21 @@ func spelled(ctx *gms.Context, e gms.Expression) gms.Expression {
 	if !e.Resolved() || !needsSpelling(e.Type(ctx)) {
 		return e
 	}
-	from := e.Type(ctx)
+	from := declaredType(ctx, e)
 	return &mapped{e, textTypeOf(ctx, from), func(ctx *gms.Context, value any) (any, error) { return spell(ctx, value, from) }}
+}
+
+// declaredType returns an expression's type. The library gives six digits of a second to many functions whose values have
+// none, so only a column is believed to have them.
+func declaredType(ctx *gms.Context, e gms.Expression) gms.Type {
+	from := e.Type(ctx)
+	if field, ok := e.(*expression.GetField); ok && field.Table() != "" {
+		return from
+	}
+	if typed, ok := from.(gms.DatetimeType); ok && typed.Precision() == types.MaxDatetimePrecision && !types.IsDateType(from) {
+		return types.Datetime
+	}
+	return from
 }
 
 func textTypeOf(ctx *gms.Context, from gms.Type) gms.Type {
@@ -55,11 +69,10 @@ func spell(ctx *gms.Context, value any, from gms.Type) (any, error) {
 	return value, nil
 }
 
-// formatMoment writes as many digits of a second as the type has. The library gives many functions a type with six, so
-// those are written only for a value that has a fraction.
+// formatMoment writes as many digits of a second as the type has, or six if the value has more.
 func formatMoment(moment time.Time, from gms.Type) string {
 	layout, digits := time.DateTime, 0
-	if typed, ok := from.(gms.DatetimeType); ok && typed.Precision() < types.MaxDatetimePrecision {
+	if typed, ok := from.(gms.DatetimeType); ok && !types.IsDateType(from) {
 		digits = typed.Precision()
 	}
 	if moment.Nanosecond()%int(math.Pow10(9-digits)) >= int(time.Microsecond) {
@@ -105,6 +118,7 @@ func spellArguments(ctx *gms.Context, name string, arguments []gms.Expression) {
 		switch {
 		case i < textArguments[name], (name == "elt" || name == "make_set") && i > 0,
 			(name == "lpad" || name == "rpad") && i == 2, name == "insert" && i%3 == 0,
+			name == "field" && isListed(arguments[0].Type(ctx)) && types.IsText(arguments[len(arguments)-1].Type(ctx)),
 			name == "hex" && argument.Resolved() && !types.IsFloat(argument.Type(ctx)):
 			arguments[i] = spelled(ctx, argument)
 		}

@@ -1,6 +1,7 @@
 package adapter
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/cockroachdb/apd/v3"
@@ -72,5 +73,37 @@ func unshared(ctx *gms.Context, e gms.Expression) gms.Expression {
 			return new(apd.Decimal).Set(number), nil
 		}
 		return value, nil
+	}}
+}
+
+// signOnly is the argument of SIGN, which the library rounds to an integer first.
+func signOnly(ctx *gms.Context, e gms.Expression) gms.Expression {
+	return &mapped{e, e.Type(ctx), func(ctx *gms.Context, value any) (any, error) {
+		if number, _, err := types.Float64.Convert(ctx, value); err == nil {
+			return int8(cmp.Compare(number.(float64), 0)), nil
+		}
+		return value, nil
+	}}
+}
+
+// roundFloat is ROUND of a float, which takes a half to the even side. The library rounds it as a decimal.
+func roundFloat(arguments []gms.Expression) gms.Expression {
+	return &scalar{call{"round", types.Float64, arguments}, []gms.Type{types.Float64, types.Int64}, func(values []any) any {
+		number, digits := values[0].(float64), int64(0)
+		if len(values) > 1 {
+			digits = values[1].(int64)
+		}
+		const beyondFloats = 400
+		switch scale := math.Pow10(int(min(max(digits, -digits), beyondFloats))); {
+		case digits < 0 && math.IsInf(scale, 0):
+			return 0.0
+		case digits < 0:
+			// As the library's tests ask, a half before the point goes away from zero.
+			return math.Round(number/scale) * scale
+		case math.IsInf(scale, 0) || math.IsInf(number*scale, 0):
+			return number
+		default:
+			return math.RoundToEven(number*scale) / scale
+		}
 	}}
 }

@@ -175,6 +175,8 @@ func (a *assigned) Eval(ctx *gms.Context, row gms.Row) (any, error) {
 	}
 	converted, inRange, err := convertRounding(ctx, a.column.Type(ctx), value)
 	switch {
+	case err != nil && !a.ignore:
+		return Store(ctx, a.column.Name(), a.column.Type(ctx), value)
 	case err != nil:
 		return value, nil //nolint:nilerr // The assignment meets the same error, and knows what IGNORE makes of it.
 	case inRange == gms.InRange:

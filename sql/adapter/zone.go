@@ -9,9 +9,11 @@ import (
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/types"
+	"github.com/dolthub/vitess/go/mysql"
 	"github.com/dolthub/vitess/go/sqltypes"
 
 	"github.com/plenumdb/plenum/planner"
+	"github.com/plenumdb/plenum/sql/sqlerror"
 )
 
 // A zone converts TIMESTAMP columns between the system's time zone, in which they are stored, and a session's. The
@@ -156,6 +158,25 @@ func (z zone) convert(d *definition, row gms.Row, to func(time.Time) time.Time) 
 		}
 	}
 	return row
+}
+
+// check looks for TIMESTAMP values that would not be read back as they are written.
+func (z zone) check(ctx *gms.Context, d *definition, row gms.Row) error {
+	for position := 0; position < len(d.Columns) && z.session != nil; position++ {
+		wall, ok := row[position].(time.Time)
+		if !ok || !isTimestamp(d.Codecs[position].Type) || wall.Equal(types.ZeroTime) {
+			continue
+		}
+		text, name := wall.Format(time.DateTime), d.Columns[position].Name
+		switch skipped := !reading(momentOf(wall, z.session), z.session).Equal(wall); {
+		case skipped && strict(ctx):
+			return sqlerror.New(mysql.ERTruncatedWrongValue, "Incorrect datetime value: '%s' for column '%s': the clocks skip that time", text, name)
+		case !skipped && !z.shown(z.stored(wall)).Equal(wall):
+			ctx.Warn(sqlerror.InvalidTimestamp, "The TIMESTAMP '%s' for column '%s' is stored with another hour, since the system's time zone "+
+				"has its local time twice; run the sites in UTC", text, name)
+		}
+	}
+	return nil
 }
 
 // compare is definition.Compare for a value as the session sees it.

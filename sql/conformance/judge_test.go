@@ -93,6 +93,8 @@ func (c comparer) equal(want any, got sqltypes.Value) bool {
 	case int, int8, int16, int32, int64, uint, uint8, uint16, uint32, uint64:
 		if got.Type() == sqltypes.Bit {
 			text = new(big.Int).SetBytes(got.Raw()).String()
+		} else if got.Type() == sqltypes.Year && text == "0000" {
+			text = "0"
 		}
 		return fmt.Sprint(want) == text
 	}

@@ -15,11 +15,13 @@ const (
 	UnknownEngine          = 1286
 	NotPreparable          = 1295
 	Unreachable            = 1297
+	InvalidTimestamp       = 1299
 	DoesNotExist           = 1305
 	WrongArgumentCount     = 1318
 	WrongObject            = 1347
 	InvalidView            = 1356
 	NoDefaultValue         = 1364
+	DivisionByZero         = 1365
 	TooManyParameters      = 1390
 	WrongValueForFunction  = 1411
 	DefinitionChanged      = 1412
@@ -47,6 +49,7 @@ const (
 	GeneratedOrder         = 3107
 	GeneratedDependency    = 3108
 	InvalidJSON            = 3140
+	NoSuchGroup            = 3686
 	DefaultDependency      = 3766
 	DefaultOrder           = 3767
 	CheckViolated          = 3819
