@@ -12,7 +12,7 @@ import (
 
 // mountConsole adds the console and the metrics to the site's routes.
 func (s *Site) mountConsole(routes *http.ServeMux) {
-	pages := console.New(console.Config{Site: s.txn, Authenticate: s.authenticate, IsOwnHost: s.ownHosts(), Demo: s.config.Demo})
+	pages := console.New(console.Config{Site: s.site, Authenticate: s.authenticate, IsOwnHost: s.ownHosts(), Demo: s.config.Demo})
 	s.onClose(pages.Close)
 	routes.Handle("/", pages)
 }

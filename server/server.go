@@ -17,16 +17,15 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/plenumdb/plenum/cluster"
 	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/transport"
-	"github.com/plenumdb/plenum/planner/move"
 	"github.com/plenumdb/plenum/replication"
 	"github.com/plenumdb/plenum/server/assembly"
 	"github.com/plenumdb/plenum/sql"
 	"github.com/plenumdb/plenum/sql/memory"
 	"github.com/plenumdb/plenum/storage"
-	"github.com/plenumdb/plenum/txn"
 )
 
 // Config describes a site.
@@ -67,7 +66,7 @@ const (
 type Site struct {
 	config   Config
 	guard    *guard
-	txn      *txn.Site
+	site     *cluster.Site
 	sql      *sql.Server
 	instance *assembly.Instance
 	stopping atomic.Bool
@@ -153,14 +152,14 @@ func (s *Site) assemble(members map[id.Site]string, sqlAddress string, peers net
 	if s.instance, err = assembly.Open(parts); err != nil {
 		return err
 	}
-	s.txn, s.closers = s.instance.Site, append(s.closers, s.instance.Close)
+	s.site, s.closers = s.instance.Site, append(s.closers, s.instance.Close)
 	return nil
 }
 
 func (s *Site) balance() {
 	ctx, cancel := context.WithCancel(context.Background())
 	var balancer sync.WaitGroup
-	balancer.Go(func() { move.Balance(ctx, s.txn, s.config.Log) })
+	balancer.Go(func() { s.site.Moves.Balance(ctx, s.config.Log) })
 	s.stopBalancing = func() {
 		cancel()
 		balancer.Wait()
@@ -174,7 +173,7 @@ func (s *Site) halt(err error) {
 }
 
 func (s *Site) serveSQL(listener net.Listener) error {
-	server, err := sql.NewServer(s.txn, listener, s.config.Log)
+	server, err := sql.NewServer(s.site, listener, s.config.Log)
 	if err != nil {
 		return err
 	}
@@ -199,7 +198,7 @@ func (s *Site) serveHTTP(listener net.Listener) {
 }
 
 func (s *Site) tellHealth(w http.ResponseWriter, _ *http.Request) {
-	err := s.txn.Health()
+	err := s.site.Health.Check()
 	if s.stopping.Load() {
 		err = errors.New("the site is shutting down")
 	}
@@ -222,9 +221,9 @@ var ErrRetired = transport.ErrRetired
 func (s *Site) Wait(ctx context.Context) error {
 	select {
 	case <-ctx.Done():
-	case <-s.txn.Membership().Done():
+	case <-s.site.Members.Membership().Done():
 	}
-	return context.Cause(s.txn.Membership())
+	return context.Cause(s.site.Members.Membership())
 }
 
 // How long Shutdown waits for the site's own clients, and then for the transactions of others.
@@ -239,17 +238,17 @@ func (s *Site) Shutdown(ctx context.Context) error {
 		s.sql.Drain(clients)
 		s.sql.Close()
 		s.stopBalancing()
-		if s.txn.Membership().Err() == nil {
+		if s.site.Members.Membership().Err() == nil {
 			others, cancel := context.WithTimeout(ctx, othersPatience)
 			defer cancel()
-			s.txn.HandOver(others)
+			s.instance.HandOver(others)
 		}
 	}
 	return s.Close()
 }
 
 // SQLAddress is the address at which the site takes clients, with the port that it was given if Config.SQL has 0.
-func (s *Site) SQLAddress() string { return s.txn.SQLAddress(s.txn.ID()) }
+func (s *Site) SQLAddress() string { return s.site.Members.SQLAddress(s.site.ID()) }
 
 // Close disconnects the clients and stops the site. A second call does nothing.
 func (s *Site) Close() (err error) {

@@ -73,7 +73,7 @@ func (s *session) changeAccounts(ctx *gms.Context, st *statement, command syntax
 	// No lease makes a site shut the open root out, so every site has to hear of its end.
 	closesRoot := before.HasOpenRoot() && !trial.HasOpenRoot()
 	if closesRoot {
-		if lagging := s.site.Lagging(ctx); len(lagging) > 0 {
+		if lagging := s.site.CatalogLease.Spread(ctx); len(lagging) > 0 {
 			return rootStaysOpen("Nothing was changed", lagging)
 		}
 	}
@@ -88,7 +88,7 @@ func (s *session) changeAccounts(ctx *gms.Context, st *statement, command syntax
 	for _, warning := range warnings {
 		ctx.Warn(warning.Num, "%s", warning.Message)
 	}
-	lagging, err := s.site.OutlastLeases(ctx)
+	lagging, err := s.site.CatalogLease.Outlast(ctx)
 	if closesRoot && len(lagging) > 0 {
 		return rootStaysOpen("The change is stored", lagging)
 	}

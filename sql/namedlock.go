@@ -27,7 +27,7 @@ type namedLocks struct {
 
 type namedLock struct {
 	name   string
-	holder *txn.Holder
+	holder *txn.Parent
 	count  int64
 }
 
@@ -106,7 +106,7 @@ func (s *session) GetLock(ctx *gms.Context, name string, timeout time.Duration) 
 	if len(n.held) == maxNamedLocks {
 		return false, sqlerror.New(mysql.EROutOfResources, "A connection may hold at most %d locks of GET_LOCK", maxNamedLocks)
 	}
-	holder := s.site.NewHolder(s.transactionOptions(), ctx.Query(), timeout)
+	holder := s.site.BeginParent(s.transactionOptions(), ctx.Query(), timeout)
 	err := holder.LockName(ctx, name)
 	if err == nil {
 		// The earlier locks may have been lost during the wait.
@@ -116,7 +116,7 @@ func (s *session) GetLock(ctx *gms.Context, name string, timeout time.Duration) 
 		holder.Release()
 		return false, namedLockError(err)
 	}
-	holder.Settle(ctx)
+	holder.Acquired(ctx)
 	if n.held = append(n.held, &namedLock{name, holder, 1}); len(n.held) == 1 {
 		s.watchNamedLocks()
 	}
@@ -162,7 +162,7 @@ func (s *session) ReleaseAllLocks() (count int64) {
 }
 
 func (s *session) LockHolder(ctx *gms.Context, name string) (uint32, error) {
-	connection, err := s.site.HolderOf(ctx, name)
+	connection, err := s.site.NamedLockOwner(ctx, name)
 	return connection, namedLockError(err)
 }
 

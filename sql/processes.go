@@ -70,7 +70,7 @@ func (s *session) kill(ctx *gms.Context, st *statement, kill *sqlparser.Kill, ar
 	if err != nil {
 		return unknown
 	}
-	reply, err := s.site.Kill(ctx, id.Site(number%idsApart), &message.KillRequest{
+	reply, err := s.site.Clients.Kill(ctx, id.Site(number%idsApart), &message.KillRequest{
 		Connection: uint32(number), Close: kill.Connection, User: []byte(s.Client().User), AnyUser: s.mayKillOthers(),
 	})
 	switch {
@@ -94,7 +94,7 @@ type processList struct {
 
 func (l processList) Processes() (processes []gms.Process) {
 	s := l.session
-	for _, c := range s.site.Connections(s.server.life) {
+	for _, c := range s.site.Clients.List(s.server.life) {
 		if string(c.User) != s.Client().User && !s.seesOthers() {
 			continue
 		}

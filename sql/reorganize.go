@@ -7,9 +7,9 @@ import (
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/mysql"
 
+	"github.com/plenumdb/plenum/cluster/move"
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/planner"
-	"github.com/plenumdb/plenum/planner/move"
 	"github.com/plenumdb/plenum/sql/adapter"
 	"github.com/plenumdb/plenum/sql/reshape"
 	"github.com/plenumdb/plenum/sql/schema"
@@ -31,7 +31,7 @@ func (s *session) executeReorganization(ctx *gms.Context, st *statement, _ []ada
 	if s.Temporary(s.databaseOf(command.Database), command.Table) != nil {
 		return true, sqlerror.Unsupported("changing the engine or the partitions of a temporary table")
 	}
-	if s.transactionOptions().Patron != 0 {
+	if s.transactionOptions().Parent != 0 {
 		// The locks would stay with the old fragments.
 		return true, sqlerror.Unsupported("changing the engine or the partitions under LOCK TABLES; use UNLOCK TABLES first")
 	}
@@ -50,12 +50,12 @@ func (s *session) reorganize(ctx *gms.Context, st *statement, command *syntax.Re
 	if err != nil {
 		return err
 	}
-	plan, err := reshape.Plan(current, table, command, s.site.Sites())
+	plan, err := reshape.Plan(current, table, command, s.site.Members.Active())
 	if err != nil {
 		return err
 	}
 	client := s.transactionOptions()
-	err = move.Run(ctx, s.site, plan, move.Options{
+	err = s.site.Moves.Run(ctx, plan, move.Options{
 		Reason: st.Text, Connection: client.Connection, User: client.User, Patience: s.settings.lockTimeout,
 		Check: func(c *catalog.Catalog) error { return schema.CheckReorganized(c, plan.After, plan.LosesRows()) },
 	})

@@ -10,7 +10,6 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/plenumdb/plenum/planner/move"
 	"github.com/plenumdb/plenum/txn"
 )
 
@@ -24,7 +23,7 @@ func (c *cluster) balance() {
 	ctx, stop := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	for _, server := range c.servers {
-		running.Go(func() { move.Balance(ctx, server.site, slog.New(slog.DiscardHandler)) })
+		running.Go(func() { server.site.Moves.Balance(ctx, slog.New(slog.DiscardHandler)) })
 	}
 	c.t.Cleanup(func() {
 		stop()
@@ -147,8 +146,8 @@ func TestAnUndoneMoveTakesNoMoreRowsAndStartsOver(t *testing.T) {
 	holder.exec("BEGIN", "INSERT INTO t VALUES (2)")
 	altered := admin.start(t.Context(), "ALTER TABLE t ENGINE=ROWA")
 	c.connect(1).await(movesOfT, "waiting for locks")
-	undone := move.List(t.Context(), site)[0].Move
-	if err := move.Undo(t.Context(), site, undone); err != nil {
+	undone := site.Moves.List(t.Context())[0].Move
+	if err := site.Moves.Undo(t.Context(), undone); err != nil {
 		t.Fatal(err)
 	}
 	late := site.Begin(txn.Options{Internal: true})

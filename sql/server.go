@@ -18,10 +18,10 @@ import (
 	"github.com/dolthub/vitess/go/mysql"
 	vitesslog "github.com/dolthub/vitess/go/vt/log"
 
+	"github.com/plenumdb/plenum/cluster"
 	"github.com/plenumdb/plenum/sql/adapter"
 	"github.com/plenumdb/plenum/sql/memory"
 	"github.com/plenumdb/plenum/sql/system"
-	"github.com/plenumdb/plenum/txn"
 )
 
 // version is the MySQL version that the handshake and @@version report.
@@ -31,7 +31,7 @@ const maxConnections = 2000
 
 // Server serves the MySQL clients of one site.
 type Server struct {
-	site     *txn.Site
+	site     *cluster.Site
 	engine   *adapter.Engine
 	listener *mysql.Listener
 	memory   *gms.MemoryManager
@@ -40,7 +40,7 @@ type Server struct {
 	protection Protection
 	// rootSecured is closed once root has a password. It is nil if the site was given none.
 	rootSecured chan struct{}
-	lease       *txn.CatalogLease
+	lease       *cluster.CatalogLease
 
 	// life ends when the server closes, and every statement with it.
 	life context.Context
@@ -65,13 +65,13 @@ var configureLibraries = sync.OnceValue(func() error {
 })
 
 // NewServer returns a server that will take its clients from listener, and close it in the end.
-func NewServer(site *txn.Site, listener net.Listener, log *slog.Logger) (*Server, error) {
+func NewServer(site *cluster.Site, listener net.Listener, log *slog.Logger) (*Server, error) {
 	if err := configureLibraries(); err != nil {
 		return nil, err
 	}
-	engine := adapter.NewEngine(site, system.NewDatabase(site))
+	engine := adapter.NewEngine(site.Home, system.NewDatabase(site))
 	s := &Server{site: site, engine: engine, memory: gms.NewMemoryManager(nil), log: log, connections: map[uint32]*connection{}}
-	s.lease = site.NewCatalogLease()
+	s.lease = site.CatalogLease
 	var err error
 	s.listener, err = mysql.NewListenerWithConfig(mysql.ListenerConfig{
 		Listener: screeningListener{listener, s}, AuthServer: doorkeeper{s}, Handler: handler{s}, ConnReadBufferSize: readBufferSize,
@@ -81,7 +81,7 @@ func NewServer(site *txn.Site, listener net.Listener, log *slog.Logger) (*Server
 	}
 	s.listener.ServerVersion = version
 	s.life, s.end = context.WithCancel(context.Background())
-	site.ServeClients(clients{s})
+	site.Clients.Serve(clients{s})
 	return s, nil
 }
 

@@ -8,20 +8,20 @@ import (
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/mysql"
 
+	"github.com/plenumdb/plenum/cluster"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/sql/account"
 	"github.com/plenumdb/plenum/sql/adapter"
 	"github.com/plenumdb/plenum/sql/sqlerror"
 	"github.com/plenumdb/plenum/sql/system"
-	"github.com/plenumdb/plenum/txn"
 )
 
 // A session is the state of one client between its statements.
 type session struct {
 	adapter.Session
 	server     *Server
-	site       *txn.Site
+	site       *cluster.Site
 	connection *connection
 	// options make a context for the library. They are the same for every statement.
 	options []gms.ContextOption
@@ -115,7 +115,7 @@ func (s *session) use(ctx *gms.Context, name string) error {
 // LastCommit waits for the trace to be complete, which COMMIT itself does not.
 func (s *session) LastCommit(ctx context.Context) []*message.TraceEvent {
 	if s.trace == nil && s.traced != 0 {
-		events := s.site.Trace(ctx, s.traced)
+		events := s.site.Status.Trace(ctx, s.traced)
 		if ctx.Err() == nil {
 			s.trace = events
 		}

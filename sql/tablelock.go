@@ -11,6 +11,7 @@ import (
 	"github.com/dolthub/vitess/go/mysql"
 	"github.com/dolthub/vitess/go/vt/sqlparser"
 
+	"github.com/plenumdb/plenum/cluster"
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/sql/adapter"
 	"github.com/plenumdb/plenum/sql/ddl"
@@ -21,8 +22,8 @@ import (
 
 // tableLocks are those of one LOCK TABLES. The methods of a nil one allow everything.
 type tableLocks struct {
-	site   *txn.Site
-	holder *txn.Holder
+	site   *cluster.Site
+	holder *txn.Parent
 	// tables are found by their id. They include those under the views that the statement has named.
 	tables map[uint32]*lockedTable
 	// aliases are the names by which statements may mention the tables. Each serves once in a statement.
@@ -82,7 +83,7 @@ func (s *session) lockTables(ctx *gms.Context, st *statement, wanted []syntax.Ta
 		}
 		locks.add(each, plan)
 	}
-	locks.holder = s.site.NewHolder(s.transactionOptions(), st.Text, s.settings.lockTimeout)
+	locks.holder = s.site.BeginParent(s.transactionOptions(), st.Text, s.settings.lockTimeout)
 	// In one order, two of these statements cannot deadlock.
 	for _, number := range slices.Sorted(maps.Keys(locks.tables)) {
 		if err := locks.holder.LockTable(ctx, locks.tables[number].Table, locks.tables[number].write); err != nil {
@@ -90,7 +91,7 @@ func (s *session) lockTables(ctx *gms.Context, st *statement, wanted []syntax.Ta
 			return err
 		}
 	}
-	locks.holder.Settle(ctx)
+	locks.holder.Acquired(ctx)
 	s.tableLocks = locks
 	return nil
 }

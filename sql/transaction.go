@@ -34,7 +34,7 @@ func (s *session) transactionOptions() txn.Options {
 		options.ReadOnly = *s.next.readOnly
 	}
 	if s.tableLocks != nil {
-		options.Patron = s.tableLocks.holder.ID()
+		options.Parent = s.tableLocks.holder.ID()
 	}
 	return options
 }

@@ -133,7 +133,7 @@ func declareVariables() error {
 	}
 	termination := choice(terminationVariable, defaultCommit.Termination, "majority", "basic")
 	termination.NotifyChanged = func(ctx *gms.Context, _ gms.SystemVariableScope, set gms.SystemVarValue) error {
-		if set.Val == "basic" && !ctx.Session.(*session).site.FaultsAllowed() {
+		if set.Val == "basic" && !ctx.Session.(*session).site.Faults.Allowed {
 			return system.NeedsFaults("The termination rule 'basic' can split a decision under a partition, and")
 		}
 		return nil

@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/plenumdb/plenum/cluster"
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/txn"
@@ -72,7 +73,7 @@ func (b *bank) close(homes ...id.Site) {
 	}
 }
 
-func (b *bank) serve(ctx context.Context, site *txn.Site, teller int, random *rand.Rand) {
+func (b *bank) serve(ctx context.Context, site *cluster.Site, teller int, random *rand.Rand) {
 	if random.IntN(4) == 0 {
 		total, err := b.total(ctx, site, []txn.Access{txn.AsOfSnapshot, txn.AsOfSnapshot, txn.Shared}[random.IntN(3)])
 		if err == nil && b.Site(site.ID()) == site {
@@ -108,7 +109,7 @@ func (b *bank) serve(ctx context.Context, site *txn.Site, teller int, random *ra
 	}
 }
 
-func (b *bank) read(ctx context.Context, site *txn.Site, access txn.Access, visit func(pair)) error {
+func (b *bank) read(ctx context.Context, site *cluster.Site, access txn.Access, visit func(pair)) error {
 	return attempt(ctx, site, txn.Options{}, func(tx *txn.Tx) error {
 		tx.BeginStatement("audit", 200*time.Millisecond)
 		for _, f := range b.fragments {
@@ -124,7 +125,7 @@ func (b *bank) read(ctx context.Context, site *txn.Site, access txn.Access, visi
 	})
 }
 
-func (b *bank) total(ctx context.Context, site *txn.Site, access txn.Access) (total int, err error) {
+func (b *bank) total(ctx context.Context, site *cluster.Site, access txn.Access) (total int, err error) {
 	err = b.read(ctx, site, access, func(p pair) {
 		if p.row < tallyRow {
 			total += p.value
@@ -211,10 +212,10 @@ func (b *bank) faultRound(seed uint64) {
 	b.work(100, 10)
 	for _, other := range all {
 		if other != victim {
-			b.must(b.Site(1).Cut(b.ctx, victim, other))
+			b.must(b.Site(1).Faults.Cut(b.ctx, victim, other))
 		}
 	}
 	b.work(3, 0)
-	b.must(b.Site(1).Heal(b.ctx))
+	b.must(b.Site(1).Faults.Heal(b.ctx))
 	b.work(100, 10)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/storage"
+	"github.com/plenumdb/plenum/txn/route"
 )
 
 // largestBundle bounds the pages in one reply.
@@ -54,7 +55,7 @@ func (b Bundle) Fetch(ctx context.Context) error {
 		if !c.needsPage() {
 			continue
 		}
-		if page, served, err := c.pager.readPermitted(ctx, c.pageSize); err != nil {
+		if page, served, err := c.pager.readLeased(ctx, c.pageSize); err != nil {
 			return err
 		} else if served {
 			c.accept(page.Rows, c.pager.pass(page))
@@ -71,17 +72,17 @@ func (b Bundle) Fetch(ctx context.Context) error {
 func (b Bundle) readAtLeader(ctx context.Context) error {
 	tx, first := b[0].pager.tx, b[0].pager.fragment
 	var answer *message.ReadReplies
-	err := tx.schedule(ctx, first, Shared, func(r route) (id.Participant, error) {
+	err := tx.schedule(ctx, first, Shared, func(r route.Route) (id.Participant, error) {
 		return first.Group, tx.ask(ctx, first.Group, locking, func(site id.Site, ticket *message.Ticket) (_ uint64, err error) {
 			requests := make([]*message.ReadRequest, len(b))
 			for i, c := range b {
 				requests[i] = c.pager.request(message.ReadKind_LOCKED, r, c.pageSize)
 				requests[i].Ticket = ticket
 			}
-			if answer, err = transport.ReadSeveral.Call(ctx, tx.site.node, site, &message.ReadRequests{Requests: requests}); err != nil {
+			if answer, err = transport.ReadSeveral.Call(ctx, tx.home.node, site, &message.ReadRequests{Requests: requests}); err != nil {
 				return 0, err
 			}
-			return answer.Replies[0].Grant, nil
+			return answer.Replies[0].Branch, nil
 		})
 	})
 	if err != nil {

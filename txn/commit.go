@@ -14,6 +14,7 @@ import (
 	"github.com/plenumdb/plenum/internal/metrics"
 	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/txn/participant"
+	"github.com/plenumdb/plenum/txn/route"
 )
 
 // slowestWrite is the rate, in bytes per second, that a large transaction is allowed to be logged at.
@@ -33,7 +34,8 @@ func (tx *Tx) Commit(ctx context.Context) (err error) {
 	tx.mu.Lock()
 	tx.committing = true
 	tx.mu.Unlock()
-	if err = tx.settlePermits(ctx); err != nil {
+	tx.leased.Finish(ctx, tx.writes.len() > 0)
+	if err = tx.failed(); err != nil {
 		return err
 	}
 	if tx.writes.len() == 0 {
@@ -42,12 +44,13 @@ func (tx *Tx) Commit(ctx context.Context) (err error) {
 			return nil
 		}
 		if _, err = tx.confirm(ctx, readers, 0); err == nil {
-			tx.dismiss(readers...)
+			tx.forgetBranches(readers...)
 		}
 		return err
 	}
 	if err = tx.commitWrites(ctx); err == nil && tx.catalog != nil {
-		tx.site.spreadCatalog(ctx)
+		// A site that lags is no danger: participants refuse its requests, and then it catches up.
+		tx.home.catalog.Spread(ctx)
 	}
 	return err
 }
@@ -59,8 +62,9 @@ func (s shares) writers() []id.Participant { return slices.Sorted(maps.Keys(s)) 
 
 func (tx *Tx) commitWrites(ctx context.Context) error {
 	changes := tx.writes.byFragment()
-	for d := (detour{site: tx.site}); ; {
-		shares, stuck := tx.divide(changes, d.lost)
+	d := &detour{tx: tx}
+	for {
+		shares, stuck := divide(changes, d)
 		if stuck != nil {
 			if err := d.wait(ctx, stuck); err != nil {
 				return err
@@ -70,7 +74,7 @@ func (tx *Tx) commitWrites(ctx context.Context) error {
 		writers := shares.writers()
 		// A lone participant can take the missing locks with the commit. Otherwise all locks must be held before any
 		// is confirmed, or the transaction would not be two-phase.
-		alone := len(writers) == 1 && tx.granted(writers[0]) && len(tx.readers(shares)) == 0
+		alone := len(writers) == 1 && tx.hasBranchAt(writers[0]) && len(tx.readers(shares)) == 0
 		if len(tx.unlocked) > 0 && !alone {
 			if err := tx.EndStatement(ctx); err != nil {
 				return err
@@ -80,18 +84,18 @@ func (tx *Tx) commitWrites(ctx context.Context) error {
 		if len(writers) == 1 {
 			return tx.commitOnePhase(ctx, writers[0], shares)
 		}
-		if again, err := tx.commitByProtocol(ctx, shares, &d); !again {
+		if again, err := tx.commitByProtocol(ctx, shares, d); !again {
 			return err
 		}
 	}
 }
 
 // divide gives each participant its share of the changes, or returns a fragment that cannot be written now.
-func (tx *Tx) divide(changes []fragmentChanges, lost func(id.Site) bool) (_ shares, stuck *catalog.Fragment) {
+func divide(changes []fragmentChanges, view route.View) (_ shares, stuck *catalog.Fragment) {
 	divided := shares{}
 	for _, change := range changes {
 		fragment := change.fragment
-		writers, absent, found := tx.writers(&fragment.Placement, lost)
+		writers, absent, found := route.Writers(&fragment.Placement, view)
 		if !found {
 			return nil, fragment
 		}
@@ -105,7 +109,7 @@ func (tx *Tx) divide(changes []fragmentChanges, lost func(id.Site) bool) (_ shar
 			if writer.IsGroup() || slices.Contains(fragment.Sites, writer.Site()) {
 				share.Writes, share.Purges = append(share.Writes, change.rows...), append(share.Purges, change.purges...)
 			} else if first := change.rows[0]; len(first.Key) == catalog.PrefixLength {
-				// A lock site without a copy takes only the fence, which it checks requests against.
+				// A lock site without a copy takes only the schema version, which it checks requests against.
 				share.Writes = append(share.Writes, first)
 			}
 			if len(absent) > 0 {
@@ -120,8 +124,8 @@ func (tx *Tx) divide(changes []fragmentChanges, lost func(id.Site) bool) (_ shar
 func (tx *Tx) readers(shares shares) (readers []id.Participant) {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
-	for participant, grant := range tx.grants {
-		if grant != 0 && shares[participant] == nil {
+	for participant, branch := range tx.branches {
+		if branch != 0 && shares[participant] == nil {
 			readers = append(readers, participant)
 		}
 	}
@@ -144,7 +148,7 @@ func (tx *Tx) confirm(ctx context.Context, readers []id.Participant, margin time
 	var mu sync.Mutex
 	errs := inParallel(readers, func(reader id.Participant) error {
 		return tx.ask(ctx, reader, kind, func(site id.Site, ticket *message.Ticket) (uint64, error) {
-			reply, err := transport.Confirm.Call(ctx, tx.site.node, site, &message.ConfirmRequest{Ticket: ticket, MarginNanos: int64(margin)})
+			reply, err := transport.Confirm.Call(ctx, tx.home.node, site, &message.ConfirmRequest{Ticket: ticket, MarginNanos: int64(margin)})
 			mu.Lock()
 			defer mu.Unlock()
 			if err == nil && (ceiling == 0 || reply.Ceiling < ceiling) {
@@ -163,19 +167,19 @@ func (tx *Tx) confirm(ctx context.Context, readers []id.Participant, margin time
 
 // explainLoss explains the failure of a participant that holds locks. If it is a copy that has gone, another try
 // may well do without it.
-func (tx *Tx) explainLoss(err error, holder id.Participant) error {
-	if !holder.IsGroup() && message.CauseOf(err) == message.Cause_UNREACHABLE {
-		return fail(Retry, "%v, which held locks of the transaction, cannot be reached", holder)
+func (tx *Tx) explainLoss(err error, failed id.Participant) error {
+	if !failed.IsGroup() && message.CauseOf(err) == message.Cause_UNREACHABLE {
+		return Errorf(Retry, "%v, which held locks of the transaction, cannot be reached", failed)
 	}
 	var fragment id.Fragment
 	if tx.writes.len() > 0 {
 		for _, change := range tx.writes.byFragment() {
-			if change.fragment.Group == holder {
+			if change.fragment.Group == failed {
 				fragment = change.fragment.ID
 			}
 		}
 	}
-	return tx.site.explain(err, holder, fragment)
+	return Explain(tx.home.locator, err, failed, fragment)
 }
 
 // commitOnePhase commits with one write to the log of the only writer.
@@ -195,17 +199,17 @@ func (tx *Tx) commitOnePhase(ctx context.Context, writer id.Participant, shares 
 	if len(request.Claims) > 0 {
 		// To give up the request would leave the outcome open. A release ends only a wait for these locks.
 		defer context.AfterFunc(ctx, func() {
-			_ = tx.doom(context.Cause(ctx))
+			_ = tx.abort(context.Cause(ctx))
 			tx.release(false)
 		})()
 	}
 
-	site, unanswered := tx.site, false
-	err = site.locator.Insist(site.alive, writer, func(at id.Site) error {
+	home, unanswered := tx.home, false
+	err = home.locator.Insist(home.alive, writer, func(at id.Site) error {
 		return tx.traced(writing, at, func() error {
-			_, err := transport.CommitOnePhase.Call(site.alive, site.node, at, request)
+			_, err := transport.CommitOnePhase.Call(home.alive, home.node, at, request)
 			if err == nil && tx.options.Trace {
-				site.traces.Log(tx.id, "committed", at, true)
+				home.traces.Log(tx.id, "committed", at, true)
 			}
 			unanswered = unanswered || err != nil && !isRefusal(err) && message.CauseOf(err) != message.Cause_NOT_LEADER
 			return err
@@ -214,7 +218,7 @@ func (tx *Tx) commitOnePhase(ctx context.Context, writer id.Participant, shares 
 	// A deadlock's abort that came too late has changed nothing.
 	switch reason := tx.arrive(request.Ticket, 0, err); {
 	case err == nil:
-		tx.dismiss(writer)
+		tx.forgetBranches(writer)
 		return nil
 	case unanswered && !isRefusal(err):
 		return tx.outcomeUnknown()
@@ -235,5 +239,5 @@ func isRefusal(err error) bool {
 }
 
 func (tx *Tx) outcomeUnknown() error {
-	return fail(OutcomeUnknown, "the outcome of transaction %v is unknown: its participants stopped answering while it committed", tx.id)
+	return Errorf(OutcomeUnknown, "the outcome of transaction %v is unknown: its participants stopped answering while it committed", tx.id)
 }

@@ -8,9 +8,6 @@ import (
 	"github.com/plenumdb/plenum/txn/trace"
 )
 
-// Metrics returns the site's counters.
-func (s *Site) Metrics() *metrics.Site { return s.node.Metrics() }
-
 func counted(protocol commit.Protocol) metrics.Protocol {
 	switch protocol {
 	case commit.TwoPhase:
@@ -30,16 +27,16 @@ func (tx *Tx) countCommit(err error) {
 	outcome := "committed"
 	switch {
 	case err == nil:
-		tx.site.Metrics().Committed(tx.protocol)
+		tx.home.Metrics().Committed(tx.protocol)
 	case isKind(err, OutcomeUnknown):
 		outcome = "unknown"
-		tx.site.Metrics().UnknownOutcomes.Inc()
+		tx.home.Metrics().UnknownOutcomes.Inc()
 	default:
 		outcome = "aborted"
-		tx.site.Metrics().Aborted(causeOf(err))
+		tx.home.Metrics().Aborted(causeOf(err))
 	}
 	if tx.options.Trace && tx.protocol != metrics.ReadOnly {
-		tx.site.traces.Ended(trace.Commit{Txn: tx.id, User: tx.options.User, Protocol: tx.protocol.String(), Outcome: outcome})
+		tx.home.traces.Ended(trace.Commit{Txn: tx.id, User: tx.options.User, Protocol: tx.protocol.String(), Outcome: outcome})
 	}
 }
 
@@ -49,7 +46,7 @@ func (tx *Tx) countRollback() {
 	ended, failure := tx.ended, tx.failure
 	tx.mu.Unlock()
 	if !ended && !tx.options.Internal {
-		tx.site.Metrics().Aborted(causeOf(failure))
+		tx.home.Metrics().Aborted(causeOf(failure))
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/txn/locate"
 )
 
 // Kind says what an Error means for the transaction.
@@ -50,33 +51,32 @@ type Error struct {
 
 func (e *Error) Error() string { return e.Text }
 
-func fail(kind Kind, format string, args ...any) *Error {
+// Errorf returns an Error of a kind.
+func Errorf(kind Kind, format string, args ...any) *Error {
 	return &Error{Kind: kind, Text: fmt.Sprintf(format, args...)}
 }
 
 func (e *Error) endsTransaction() bool { return e.Kind <= Unreachable }
 
-func unreachableSites(sites []id.Site, fragment id.Fragment) *Error {
-	text := "sites %s cannot be reached"
-	if len(sites) == 1 {
-		text = "site %s cannot be reached"
-	}
-	return &Error{Kind: Unreachable, Text: fmt.Sprintf(text, id.JoinSites(sites)), Fragment: fragment, Sites: sites}
+// SitesUnreachable says that sites cannot be reached, for the sake of a fragment or of 0.
+func SitesUnreachable(sites []id.Site, fragment id.Fragment) *Error {
+	return &Error{Kind: Unreachable, Text: id.DescribeSites(sites) + " cannot be reached", Fragment: fragment, Sites: sites}
 }
 
-func (s *Site) unreachable(participant id.Participant, fragment id.Fragment) *Error {
-	if down := s.locator.Down(participant); len(down) > 0 {
-		return unreachableSites(down, fragment)
+// Unserved says why nobody serves a participant.
+func Unserved(locator *locate.Locator, participant id.Participant, fragment id.Fragment) *Error {
+	if down := locator.Down(participant); len(down) > 0 {
+		return SitesUnreachable(down, fragment)
 	}
-	err := unreachableSites(s.locator.Sites(participant), fragment)
+	err := SitesUnreachable(locator.Sites(participant), fragment)
 	if participant.IsGroup() {
 		err.Text = fmt.Sprintf("%v on sites %s has no leader", participant, id.JoinSites(err.Sites))
 	}
 	return err
 }
 
-// explain turns a participant's failure into an Error, and leaves other errors as they are.
-func (s *Site) explain(err error, participant id.Participant, fragment id.Fragment) error {
+// Explain turns a participant's failure into an Error, and leaves other errors as they are.
+func Explain(locator *locate.Locator, err error, participant id.Participant, fragment id.Fragment) error {
 	failure, ok := errors.AsType[*message.Failure](err)
 	if !ok {
 		return err
@@ -84,7 +84,7 @@ func (s *Site) explain(err error, participant id.Participant, fragment id.Fragme
 	kind := Retry
 	switch failure.Cause {
 	case message.Cause_UNREACHABLE:
-		return s.unreachable(participant, fragment)
+		return Unserved(locator, participant, fragment)
 	case message.Cause_LOCK_TIMEOUT:
 		kind = LockTimeout
 	case message.Cause_SCHEMA_CHANGED:

@@ -59,7 +59,7 @@ func TestALockDoesNotOutliveItsLeader(t *testing.T) {
 func (w world) awaitLeader(f *catalog.Fragment, site id.Site) {
 	w.t.Helper()
 	w.eventually(func() error {
-		for _, status := range w.Site(site).Survey(w.ctx, new(message.StatusRequest)) {
+		for _, status := range w.Site(site).Status.Survey(w.ctx, new(message.StatusRequest)) {
 			if id.Site(status.Site) == site && slices.Contains(status.Leads, uint32(f.Group)) {
 				return nil
 			}
@@ -76,13 +76,13 @@ func TestASnapshotOutlastsARestartWithAnEarlierClock(t *testing.T) {
 	w.must(errors.Join(err, want(value, absent)))
 
 	// Site 3 hears from nobody between its restart and the write, so only its disk can move its clock.
-	w.must(errors.Join(w.Site(1).Cut(w.ctx, 1, 3), w.Site(1).Cut(w.ctx, 2, 3)))
+	w.must(errors.Join(w.Site(1).Faults.Cut(w.ctx, 1, 3), w.Site(1).Faults.Cut(w.ctx, 2, 3)))
 	w.PowerOff(3)
 	w.Skew(3, -time.Hour)
 	w.PowerOnAlone(3)
 	w.commit(3, func(tx *txn.Tx) error { return put(tx, f, 0, 1) })
 	w.Skew(3, 0)
-	w.must(w.Site(1).Heal(w.ctx))
+	w.must(w.Site(1).Faults.Heal(w.ctx))
 	w.eventually(func() (err error) {
 		value, err = get(w.ctx, w.begin(1), f, 0, txn.AtPresent)
 		return err
@@ -115,7 +115,7 @@ func TestACopyThatWasAway(t *testing.T) {
 		committed = w.randomTransaction(random, 1, f, committed)
 	}
 	w.PowerOff(3)
-	w.eventually(func() error { return want(len(w.Site(1).Survey(w.ctx, new(message.StatusRequest))), 2) })
+	w.eventually(func() error { return want(len(w.Site(1).Status.Survey(w.ctx, new(message.StatusRequest))), 2) })
 	for range 15 {
 		committed = w.randomTransaction(random, 1, f, committed)
 	}

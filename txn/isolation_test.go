@@ -74,7 +74,7 @@ func TestTheVictimHasDoneLeast(t *testing.T) {
 	w.wantKind(results[1](), txn.Deadlock)
 	w.must(results[2]())
 
-	deadlocks := w.Site(1).Survey(w.ctx, &message.StatusRequest{Deadlocks: true})[1].Deadlocks
+	deadlocks := w.Site(1).Status.Survey(w.ctx, &message.StatusRequest{Deadlocks: true})[1].Deadlocks
 	if len(deadlocks) != 1 || len(deadlocks[0].Cycle) != 3 || id.Txn(deadlocks[0].Cycle[0].Txn) != txs[1].ID() {
 		t.Fatalf("the victim's home has recorded %v", deadlocks)
 	}
@@ -174,7 +174,7 @@ func TestAFenceTurnsOldSchemasAway(t *testing.T) {
 			locked := inBackground(func() error { return change.LockFragments(w.ctx, []*catalog.Fragment{old}, true) })
 			w.awaitWaits(1)
 			w.must(errors.Join(user.Commit(w.ctx), locked()))
-			change.Fence(next, &message.Span{Start: key(old, 0), End: key(old, 2)})
+			change.SetSchemaVersion(next, &message.Span{Start: key(old, 0), End: key(old, 2)})
 			w.must(change.Commit(w.ctx))
 
 			for _, access := range []txn.Access{txn.Shared, txn.Exclusive, txn.AtPresent} {

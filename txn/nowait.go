@@ -8,6 +8,7 @@ import (
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/transport"
+	"github.com/plenumdb/plenum/txn/route"
 )
 
 // ErrLocked is the failure of TryLock. The transaction goes on.
@@ -19,13 +20,13 @@ func (tx *Tx) TryLock(ctx context.Context, fragment *catalog.Fragment, spans []*
 	if fragment.Temporary {
 		return nil
 	}
-	err := tx.follow(ctx, fragment, access, func(r route) (id.Participant, error) {
-		for _, participant := range r.locks {
+	err := tx.follow(ctx, fragment, access, func(r route.Route) (id.Participant, error) {
+		for _, participant := range r.Locks {
 			err := tx.ask(ctx, participant, locking, func(site id.Site, ticket *message.Ticket) (uint64, error) {
 				ticket.LockTimeoutNanos = 0
 				request := &message.LockRequest{Ticket: ticket, Claims: []*message.Claim{claim(fragment, spans, access)}}
-				reply, err := transport.Lock.Call(ctx, tx.site.node, site, request)
-				return reply.GetGrant(), err
+				reply, err := transport.Lock.Call(ctx, tx.home.node, site, request)
+				return reply.GetBranch(), err
 			})
 			if err != nil {
 				return participant, err
@@ -43,6 +44,6 @@ func (tx *Tx) TryLock(ctx context.Context, fragment *catalog.Fragment, spans []*
 // client that has rolled back is not in the way of the next one that will not wait.
 func (tx *Tx) RollbackAndWait() {
 	tx.release(false)
-	tx.dismiss(tx.readers(nil)...)
+	tx.forgetBranches(tx.readers(nil)...)
 	tx.Rollback()
 }

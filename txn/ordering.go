@@ -10,6 +10,7 @@ import (
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/latch"
 	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/txn/route"
 )
 
 // This file is the home's part in timestamp ordering.
@@ -26,17 +27,17 @@ const (
 	extraTimestamps = 3
 )
 
-// standing is a transaction's place in timestamp ordering.
-type standing struct {
+// timestampState is a transaction's place in timestamp ordering.
+type timestampState struct {
 	// first is the first fragment that the transaction has used.
 	first atomic.Pointer[catalog.Fragment]
 	// byLocks says that it takes locks in all fragments, and no timestamp.
 	byLocks atomic.Bool
 	// since is when it asked for a timestamp, and so no later than that.
 	since atomic.Uint64
-	// choosing is held during the first request, until the timestamp is settled.
+	// choosing is held during the first request, until the timestamp is chosen.
 	choosing latch.Latch
-	settled  atomic.Bool
+	chosen   atomic.Bool
 
 	// These are guarded by the transaction's mutex.
 	timestamp uint64
@@ -76,7 +77,7 @@ func (tx *Tx) admit(fragment *catalog.Fragment) error {
 	if (first.Scheduler == catalog.Locking) == (fragment.Scheduler == catalog.Locking) {
 		return nil
 	}
-	err := fail(Unsupported, "a table with the scheduler %s in a transaction that has used one with the scheduler %s; use two transactions",
+	err := Errorf(Unsupported, "a table with the scheduler %s in a transaction that has used one with the scheduler %s; use two transactions",
 		cmp.Or(fragment.Scheduler, "locking"), cmp.Or(first.Scheduler, "locking"))
 	err.Fragment = fragment.ID
 	return err
@@ -89,21 +90,21 @@ func (tx *Tx) admitSchemaLock(fragment *catalog.Fragment, access Access) error {
 		return nil
 	}
 	if tx.order.since.Load() != 0 {
-		return fail(Unsupported, "locking a table in a transaction that has a timestamp")
+		return Errorf(Unsupported, "locking a table in a transaction that has a timestamp")
 	}
 	tx.order.byLocks.Store(true)
 	return nil
 }
 
-// schedule is follow for an operation on rows. It settles the timestamp if this is the first to need one.
-func (tx *Tx) schedule(ctx context.Context, fragment *catalog.Fragment, access Access, operate func(route) (id.Participant, error)) error {
+// schedule is follow for an operation on rows. It chooses the timestamp if this is the first to need one.
+func (tx *Tx) schedule(ctx context.Context, fragment *catalog.Fragment, access Access, operate func(route.Route) (id.Participant, error)) error {
 	if err := tx.admit(fragment); err != nil {
 		return err
 	}
 	o := &tx.order
-	if fragment.Scheduler != catalog.Locking && access.locks() && !tx.goesByLocks() && !o.settled.Load() {
+	if fragment.Scheduler != catalog.Locking && access.locks() && !tx.goesByLocks() && !o.chosen.Load() {
 		o.choosing.Lock()
-		if !o.settled.Load() {
+		if !o.chosen.Load() {
 			defer o.choosing.Unlock()
 			return tx.chooseTimestamp(ctx, fragment, access, operate)
 		}
@@ -112,9 +113,9 @@ func (tx *Tx) schedule(ctx context.Context, fragment *catalog.Fragment, access A
 	return tx.follow(ctx, fragment, access, operate)
 }
 
-func (tx *Tx) chooseTimestamp(ctx context.Context, fragment *catalog.Fragment, access Access, operate func(route) (id.Participant, error)) error {
+func (tx *Tx) chooseTimestamp(ctx context.Context, fragment *catalog.Fragment, access Access, operate func(route.Route) (id.Participant, error)) error {
 	o := &tx.order
-	o.since.CompareAndSwap(0, uint64(tx.site.clock.Now()))
+	o.since.CompareAndSwap(0, uint64(tx.home.clock.Now()))
 	// To start over is to release everything, so there must be nothing else to lose.
 	provisional := len(tx.readers(nil)) == 0
 	tx.mu.Lock()
@@ -122,7 +123,7 @@ func (tx *Tx) chooseTimestamp(ctx context.Context, fragment *catalog.Fragment, a
 	tx.mu.Unlock()
 
 	left := len(fragment.Sites) + extraTimestamps
-	err := tx.follow(ctx, fragment, access, func(r route) (id.Participant, error) {
+	err := tx.follow(ctx, fragment, access, func(r route.Route) (id.Participant, error) {
 		for ; ; left-- {
 			culprit, err := operate(r)
 			if !provisional || left == 0 || message.CauseOf(err) != message.Cause_TOO_LATE {
@@ -138,7 +139,7 @@ func (tx *Tx) chooseTimestamp(ctx context.Context, fragment *catalog.Fragment, a
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
 	o.provisional = false
-	o.settled.Store(o.timestamp != 0)
+	o.chosen.Store(o.timestamp != 0)
 	return err
 }
 
@@ -148,14 +149,14 @@ func (tx *Tx) startOver(refusers ...id.Participant) {
 	tx.release(false)
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
-	for participant := range tx.grants {
-		tx.grants[participant] = 0
+	for participant := range tx.branches {
+		tx.branches[participant] = 0
 	}
 	tx.order.timestamp, tx.order.heard = 0, append(tx.order.heard, refusers...)
 }
 
 // stamp completes a ticket. The transaction's mutex must be held.
-func (o *standing) stamp(ticket *message.Ticket) *message.Ticket {
+func (o *timestampState) stamp(ticket *message.Ticket) *message.Ticket {
 	ticket.Timestamp = o.timestamp
 	ticket.Provisional = o.provisional && !slices.Contains(o.heard, id.Participant(ticket.Participant))
 	return ticket
@@ -163,7 +164,7 @@ func (o *standing) stamp(ticket *message.Ticket) *message.Ticket {
 
 // noteTimestamp takes the timestamp that a participant has chosen for a claim.
 func (tx *Tx) noteTimestamp(claim *message.Claim, timestamp uint64) {
-	if timestamp != 0 && claim.Scheduling != message.Scheduling_BY_LOCKS && !tx.order.settled.Load() {
+	if timestamp != 0 && claim.Scheduling != message.Scheduling_BY_LOCKS && !tx.order.chosen.Load() {
 		tx.mu.Lock()
 		defer tx.mu.Unlock()
 		tx.order.timestamp = timestamp

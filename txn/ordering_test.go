@@ -100,7 +100,7 @@ func (w world) play(f *catalog.Fragment, schedule string) string {
 func (w world) awaitApplied() {
 	w.eventually(func() error {
 		doubts := 0
-		for _, status := range w.Site(1).Survey(w.ctx, &message.StatusRequest{Doubts: true}) {
+		for _, status := range w.Site(1).Status.Survey(w.ctx, &message.StatusRequest{Doubts: true}) {
 			doubts += len(status.Doubts)
 		}
 		return want(doubts, 0)
@@ -188,7 +188,7 @@ func TestTheYoungerWaitForAnOlderWriterAndSeeNothingOfItsAbort(t *testing.T) {
 }
 
 func (w world) waits() (waits int) {
-	for _, status := range w.Site(1).Survey(w.ctx, &message.StatusRequest{Waits: true}) {
+	for _, status := range w.Site(1).Status.Survey(w.ctx, &message.StatusRequest{Waits: true}) {
 		waits += len(status.Waits)
 	}
 	return waits
@@ -322,7 +322,7 @@ func TestATransactionOlderThanTheSchemaIsRefused(t *testing.T) {
 		next.Version++
 		w.commit(2, func(tx *txn.Tx) error {
 			err := tx.LockFragments(w.ctx, []*catalog.Fragment{f}, true)
-			tx.Fence(next)
+			tx.SetSchemaVersion(next)
 			return err
 		})
 		_, err := get(w.ctx, old, next, 0, txn.Shared)

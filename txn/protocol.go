@@ -53,19 +53,19 @@ func (tx *Tx) commitByProtocol(ctx context.Context, shares shares, d *detour) (a
 		Topology: uint32(settings.Topology), Termination: uint32(settings.Termination),
 		Ceiling: ceiling, PatienceNanos: int64(tx.patience()), Trace: tx.options.Trace, Internal: tx.options.Internal,
 	}
-	answers, err := tx.site.participants.Commit(plan)
+	answers, err := tx.home.coordinator.Commit(plan)
 	if err != nil {
 		return false, err
 	}
 	select {
 	case answer := <-answers:
 		if answer.Outcome != commit.Commit {
-			return false, fail(Retry, "a participant could not prepare transaction %v", tx.id)
+			return false, Errorf(Retry, "a participant could not prepare transaction %v", tx.id)
 		}
-		tx.dismiss(writers...)
+		tx.forgetBranches(writers...)
 		return false, nil
 	case <-time.After(outcomeWait + 3*tx.patience()):
-	case <-tx.site.alive.Done():
+	case <-tx.home.alive.Done():
 	}
 	return false, tx.outcomeUnknown()
 }
@@ -74,12 +74,12 @@ func (tx *Tx) stage(ctx context.Context, shares shares, d *detour) (again bool, 
 	writers := shares.writers()
 	errs := inParallel(writers, func(writer id.Participant) error {
 		return tx.ask(ctx, writer, writing, func(site id.Site, ticket *message.Ticket) (uint64, error) {
-			reply, err := transport.Stage.Call(ctx, tx.site.node, site, &message.WriteRequest{Ticket: ticket, Changes: shares[writer]})
-			return reply.GetGrant(), err
+			reply, err := transport.Stage.Call(ctx, tx.home.node, site, &message.WriteRequest{Ticket: ticket, Changes: shares[writer]})
+			return reply.GetBranch(), err
 		})
 	})
 	for i, err := range errs {
-		if !tx.granted(writers[i]) && d.avoids(writers[i], err) {
+		if !tx.hasBranchAt(writers[i]) && d.avoids(writers[i], err) {
 			again = true
 		} else if err != nil {
 			return false, tx.explainLoss(err, writers[i])
@@ -91,7 +91,7 @@ func (tx *Tx) stage(ctx context.Context, shares shares, d *detour) (again bool, 
 // members lists who takes part in the protocol: the home's disk, then whoever shares its site and so its fate, then
 // the others, and last the witnesses.
 func (tx *Tx) members(protocol commit.Protocol, writers, readers []id.Participant) []*message.CommitMember {
-	site := tx.site
+	site := tx.home
 	home := id.Disk(site.ID())
 	voters := slices.DeleteFunc(slices.Concat(writers, readers), func(voter id.Participant) bool { return voter == home })
 	near := func(voter id.Participant) bool { return site.locator.Guess(voter) == site.ID() }
@@ -113,7 +113,7 @@ func (tx *Tx) members(protocol commit.Protocol, writers, readers []id.Participan
 			role = commit.Reader
 		}
 		members[i] = &message.CommitMember{
-			Participant: uint32(member), Role: uint32(role), Grant: tx.grants[member], Site: uint32(site.locator.Guess(member)),
+			Participant: uint32(member), Role: uint32(role), Branch: tx.branches[member], Site: uint32(site.locator.Guess(member)),
 		}
 	}
 	return members
@@ -121,10 +121,10 @@ func (tx *Tx) members(protocol commit.Protocol, writers, readers []id.Participan
 
 // addWitnesses fills up the members of three-phase commit. A site that is down is better than none: it stops nothing
 // now, and may be back when another fails.
-func (s *Site) addWitnesses(members []id.Participant) []id.Participant {
+func (h *Home) addWitnesses(members []id.Participant) []id.Participant {
 	for _, up := range []bool{true, false} {
-		for _, site := range s.Sites() {
-			if len(members) < leastMembers && s.node.Up(site) == up && !slices.Contains(members, id.Disk(site)) {
+		for _, site := range h.catalog.ActiveSites() {
+			if len(members) < leastMembers && h.node.Up(site) == up && !slices.Contains(members, id.Disk(site)) {
 				members = append(members, id.Disk(site))
 			}
 		}

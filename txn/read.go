@@ -10,6 +10,8 @@ import (
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/transport"
+	"github.com/plenumdb/plenum/txn/leaseholder"
+	"github.com/plenumdb/plenum/txn/route"
 )
 
 // Access says how a read is protected from writers.
@@ -29,6 +31,17 @@ const (
 )
 
 func (a Access) locks() bool { return a <= Exclusive }
+
+func (a Access) lock() route.Lock {
+	switch a {
+	case Shared:
+		return route.SharedLock
+	case Exclusive:
+		return route.ExclusiveLock
+	default:
+		return route.NoLock
+	}
+}
 
 // Read says how to read.
 type Read struct {
@@ -78,12 +91,12 @@ func (tx *Tx) Get(ctx context.Context, fragment *catalog.Fragment, keys [][]byte
 // Peek returns what the site's own copy holds for a key that is locked at another site, or nil. It takes no lock and
 // may be out of date, so it can serve only as a guess at what Get will return.
 func (tx *Tx) Peek(fragment *catalog.Fragment, key []byte) []byte {
-	site := tx.site
+	home := tx.home
 	if fragment.Engine != catalog.Raft || fragment.Scheduler != catalog.Locking || tx.writes.get(key) != nil ||
-		site.groups.Group(fragment.Group) == nil || site.locator.Guess(fragment.Group) == site.ID() {
+		home.groups.Group(fragment.Group) == nil || home.locator.Guess(fragment.Group) == home.ID() {
 		return nil
 	}
-	return valueOf(site.config.Store.Space(fragment.Group).Row(key, clock.Newest))
+	return valueOf(home.store.Space(fragment.Group).Row(key, clock.Newest))
 }
 
 func compareKey(row *message.Row, key []byte) int { return bytes.Compare(row.Key, key) }
@@ -116,13 +129,13 @@ func (p *pager) next(ctx context.Context, limit int) (rows []*message.Row, cover
 	if p.fragment.Temporary {
 		return p.nextTemporary()
 	}
-	if page, served, err := p.readPermitted(ctx, limit); err != nil {
+	if page, served, err := p.readLeased(ctx, limit); err != nil {
 		return nil, nil, err
 	} else if served {
 		return page.Rows, p.pass(page), nil
 	}
 	var replies []*message.ReadReply
-	err = p.tx.schedule(ctx, p.fragment, p.access, func(r route) (culprit id.Participant, err error) {
+	err = p.tx.schedule(ctx, p.fragment, p.access, func(r route.Route) (culprit id.Participant, err error) {
 		if p.access.locks() {
 			replies, culprit, err = p.readLocked(ctx, r, limit)
 		} else {
@@ -144,49 +157,49 @@ func (p *pager) next(ctx context.Context, limit int) (rows []*message.Row, cover
 	return rows, covered, nil
 }
 
-func (p *pager) request(kind message.ReadKind, r route, limit int) *message.ReadRequest {
+func (p *pager) request(kind message.ReadKind, r route.Route, limit int) *message.ReadRequest {
 	return &message.ReadRequest{
 		Claim: p.tx.claim(p.fragment, p.spans, p.access), Kind: kind,
-		Reverse: p.reverse, Limit: uint32(limit), Tombstones: len(r.reads) > 1,
+		Reverse: p.reverse, Limit: uint32(limit), Tombstones: len(r.Reads) > 1,
 	}
 }
 
 // ask completes a read request with its ticket, and sends it. One that locks takes along what was read under the
-// participant's permits, which spares the commit a round trip for that.
+// participant's read leases, which spares the commit a round trip for that.
 func (p *pager) ask(ctx context.Context, participant id.Participant, request *message.ReadRequest) (reply *message.ReadReply, err error) {
-	kind, permitted := reading, []permittedReads(nil)
+	kind, leased := reading, []leaseholder.Unlocked(nil)
 	if request.Kind == message.ReadKind_LOCKED {
-		kind, permitted = locking, p.tx.unlockedReads(func(each *permit) bool { return each.fragment.Group == participant })
+		kind, leased = locking, p.tx.leased.UnlockedIn(participant)
 	}
-	for _, reads := range permitted {
-		request.Permitted = append(request.Permitted, reads.lockRequest(nil))
+	for _, reads := range leased {
+		request.Leased = append(request.Leased, reads.Request(nil))
 	}
 	err = p.tx.ask(ctx, participant, kind, func(site id.Site, ticket *message.Ticket) (_ uint64, err error) {
 		request.Ticket = ticket
-		reply, err = transport.Read.Call(ctx, p.tx.site.node, site, request)
+		reply, err = transport.Read.Call(ctx, p.tx.home.node, site, request)
 		p.tx.noteTimestamp(request.Claim, reply.GetTimestamp())
-		return reply.GetGrant(), err
+		return reply.GetBranch(), err
 	})
-	if err == nil && reply.PermittedLocked {
-		p.tx.noteLocked(permitted...)
+	if err == nil && reply.LeasedLocked {
+		p.tx.leased.Locked(leased...)
 	}
 	return reply, err
 }
 
-func (p *pager) readLocked(ctx context.Context, r route, limit int) (replies []*message.ReadReply, _ id.Participant, err error) {
-	began := p.tx.site.clock.Now()
-	visits := r.locks
-	if !slices.Contains(r.locks, r.reads[0]) {
-		visits = slices.Concat(r.locks, r.reads)
+func (p *pager) readLocked(ctx context.Context, r route.Route, limit int) (replies []*message.ReadReply, _ id.Participant, err error) {
+	began := p.tx.home.clock.Now()
+	visits := r.Locks
+	if !slices.Contains(r.Locks, r.Reads[0]) {
+		visits = slices.Concat(r.Locks, r.Reads)
 	}
 	for _, participant := range visits {
 		request := p.request(message.ReadKind_LOCKED, r, limit)
-		if !slices.Contains(r.locks, participant) {
+		if !slices.Contains(r.Locks, participant) {
 			request.Kind = message.ReadKind_LOCKED_ELSEWHERE
-		} else if len(r.reads) > 1 {
+		} else if len(r.Reads) > 1 {
 			request.Snapshot = uint64(began)
 		}
-		if slices.Contains(r.reads, participant) {
+		if slices.Contains(r.Reads, participant) {
 			var reply *message.ReadReply
 			reply, err = p.ask(ctx, participant, request)
 			replies = append(replies, reply)

@@ -28,8 +28,8 @@ var (
 	unlocking = exchange{"unlock", "confirmed", false}
 )
 
-// A call sends one request to a site. It returns the grant in the reply, if there is one.
-type call func(site id.Site, ticket *message.Ticket) (grant uint64, err error)
+// A call sends one request to a site. It returns the id of the branch in the reply, if there is one.
+type call func(site id.Site, ticket *message.Ticket) (branch uint64, err error)
 
 // ask makes a request of a participant. It fails with the participant's own failure, or with the transaction's.
 func (tx *Tx) ask(ctx context.Context, participant id.Participant, kind exchange, send call) error {
@@ -37,19 +37,19 @@ func (tx *Tx) ask(ctx context.Context, participant id.Participant, kind exchange
 	if err != nil {
 		return err
 	}
-	var grant uint64
-	err = tx.site.locator.Call(ctx, participant, func(site id.Site) error {
+	var branch uint64
+	err = tx.home.locator.Call(ctx, participant, func(site id.Site) error {
 		return tx.traced(kind, site, func() (err error) {
-			grant, err = send(site, ticket)
+			branch, err = send(site, ticket)
 			return err
 		})
 	})
-	return tx.arrive(ticket, grant, err)
+	return tx.arrive(ticket, branch, err)
 }
 
 // depart issues the ticket for a request, which must be followed by arrive.
 func (tx *Tx) depart(participant id.Participant, kind exchange) (*message.Ticket, error) {
-	if fault := tx.site.clockFault.Load(); fault != nil {
+	if fault := tx.home.clockFault.Load(); fault != nil {
 		return nil, fault
 	}
 	tx.mu.Lock()
@@ -57,33 +57,33 @@ func (tx *Tx) depart(participant id.Participant, kind exchange) (*message.Ticket
 	if tx.failure != nil {
 		return nil, tx.failure
 	}
-	grant := tx.grants[participant]
+	branch := tx.branches[participant]
 	if kind.joins {
-		if tx.grants == nil {
-			tx.grants = map[id.Participant]uint64{}
+		if tx.branches == nil {
+			tx.branches = map[id.Participant]uint64{}
 		}
-		tx.grants[participant] = grant
+		tx.branches[participant] = branch
 	}
 	tx.step++
 	tx.underWay = append(tx.underWay, tx.step)
 	return tx.order.stamp(&message.Ticket{
-		Participant: uint32(participant), Txn: uint64(tx.id), Grant: grant, Step: tx.step,
+		Participant: uint32(participant), Txn: uint64(tx.id), Branch: branch, Step: tx.step,
 		Work: tx.work + tx.written.Load(), Began: uint64(tx.began), LockTimeoutNanos: int64(tx.lockTimeout),
-		Patron: uint64(tx.options.Patron),
+		Parent: uint64(tx.options.Parent),
 	}), nil
 }
 
-func (tx *Tx) arrive(ticket *message.Ticket, grant uint64, err error) error {
+func (tx *Tx) arrive(ticket *message.Ticket, branch uint64, err error) error {
 	participant := id.Participant(ticket.Participant)
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
 	tx.underWay = slices.DeleteFunc(tx.underWay, func(step uint64) bool { return step == ticket.Step })
-	if err == nil && grant != 0 && tx.failure == nil {
-		// Two first requests may have gone out together, and reached different tenures.
-		if earlier := tx.grants[participant]; earlier != 0 && earlier != grant {
-			tx.failure = fail(Retry, "%v no longer holds the transaction's locks", participant)
+	if err == nil && branch != 0 && tx.failure == nil {
+		// Two first requests may have gone out together, and reached different epochs.
+		if earlier := tx.branches[participant]; earlier != 0 && earlier != branch {
+			tx.failure = Errorf(Retry, "%v no longer holds the transaction's locks", participant)
 		}
-		tx.grants[participant] = grant
+		tx.branches[participant] = branch
 		tx.work++
 	}
 	if tx.failure != nil {
@@ -97,7 +97,7 @@ func (tx *Tx) traced(kind exchange, site id.Site, send func() error) error {
 	if !tx.options.Trace {
 		return send()
 	}
-	traces, home := tx.site.traces, tx.site.ID()
+	traces, home := tx.home.traces, tx.home.ID()
 	arrived := traces.Send(tx.id, kind.request, home)
 	err := send()
 	if err != nil {
@@ -110,21 +110,21 @@ func (tx *Tx) traced(kind exchange, site id.Site, send func() error) error {
 	return nil
 }
 
-// granted tells whether a participant is known to hold locks of the transaction.
-func (tx *Tx) granted(participant id.Participant) bool {
+// hasBranchAt tells whether a participant is known to hold locks of the transaction.
+func (tx *Tx) hasBranchAt(participant id.Participant) bool {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
-	return tx.grants[participant] != 0
+	return tx.branches[participant] != 0
 }
 
-// condemn makes the transaction the victim of a deadlock, if it is still in the request with the given step.
-func (tx *Tx) condemn(step uint64, blocker id.Txn) bool {
+// abortAsVictim makes the transaction the victim of a deadlock, if it is still in the request with the given step.
+func (tx *Tx) abortAsVictim(step uint64, blocker id.Txn) bool {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
 	if tx.failure != nil || !slices.Contains(tx.underWay, step) {
 		return false
 	}
-	tx.failure = fail(Deadlock, "transaction %v waited for %v in a cycle, and had done the least", tx.id, blocker)
+	tx.failure = Errorf(Deadlock, "transaction %v waited for %v in a cycle, and had done the least", tx.id, blocker)
 	return true
 }
 
@@ -132,26 +132,26 @@ func (tx *Tx) condemn(step uint64, blocker id.Txn) bool {
 // a branch that is missed is found by the participant's sweep.
 func (tx *Tx) release(inDoubt bool) {
 	tx.mu.Lock()
-	participants := slices.Collect(maps.Keys(tx.grants))
+	participants := slices.Collect(maps.Keys(tx.branches))
 	tx.mu.Unlock()
-	site := tx.site
+	home := tx.home
 	inParallel(participants, func(participant id.Participant) error {
 		ticket := &message.Ticket{Participant: uint32(participant), Txn: uint64(tx.id)}
-		return site.locator.Try(participant, func(at id.Site) error {
+		return home.locator.Try(participant, func(at id.Site) error {
 			return tx.traced(exchange{request: "unlock"}, at, func() error {
-				_, err := transport.Release.Call(site.alive, site.node, at, &message.ReleaseRequest{Ticket: ticket, InDoubt: inDoubt})
+				_, err := transport.Release.Call(home.alive, home.node, at, &message.ReleaseRequest{Ticket: ticket, InDoubt: inDoubt})
 				return err
 			})
 		})
 	})
 }
 
-// dismiss notes that participants have ended their branches themselves.
-func (tx *Tx) dismiss(participants ...id.Participant) {
+// forgetBranches notes that participants have ended their branches themselves.
+func (tx *Tx) forgetBranches(participants ...id.Participant) {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
 	for _, participant := range participants {
-		delete(tx.grants, participant)
+		delete(tx.branches, participant)
 	}
 }
 

@@ -10,14 +10,10 @@ import (
 )
 
 // A schema change is an ordinary transaction, with the catalog's group as one of its participants. So it is atomic
-// together with the index entries that it builds and the fences that it sets.
+// together with the index entries that it builds and the schema versions that it sets.
 
-// The keys whose locks order the changes to the catalog. Groups have their own, so that one can be founded in the
-// middle of a schema change.
-const (
-	schemaLock = "#schema"
-	groupsLock = "#groups"
-)
+// schemaLock is the key whose lock orders the changes of schemas.
+const schemaLock = "#schema"
 
 var catalogFragment = &catalog.Fragment{
 	ID: catalog.SchemaFragment, Placement: catalog.Placement{Engine: catalog.Raft, Group: id.Catalog},
@@ -27,17 +23,19 @@ func catalogKey(name string) []byte { return append(catalog.Prefix(catalog.Schem
 
 // LockCatalog keeps all other schema changes out until the transaction ends, and returns the latest catalog.
 func (tx *Tx) LockCatalog(ctx context.Context) (*catalog.Catalog, error) {
-	return tx.lockCatalog(ctx, schemaLock)
+	return tx.LockCatalogPart(ctx, schemaLock)
 }
 
-func (tx *Tx) lockCatalog(ctx context.Context, name string) (*catalog.Catalog, error) {
+// LockCatalogPart is LockCatalog for rows that have a lock of their own, whose name starts with "#". Such rows can be
+// changed in the middle of a schema change.
+func (tx *Tx) LockCatalogPart(ctx context.Context, name string) (*catalog.Catalog, error) {
 	if err := tx.lock(ctx, catalogFragment, []*message.Span{message.Point(catalogKey(name))}, Exclusive); err != nil {
 		return nil, err
 	}
-	if err := tx.site.SyncCatalog(ctx); err != nil {
+	if err := tx.home.SyncCatalog(ctx); err != nil {
 		return nil, tx.noted(err)
 	}
-	tx.catalog = tx.site.Catalog()
+	tx.catalog = tx.home.Catalog()
 	return tx.catalog, nil
 }
 
@@ -71,10 +69,10 @@ func (tx *Tx) LockFragments(ctx context.Context, fragments []*catalog.Fragment, 
 	return nil
 }
 
-// Fence makes the fragment's participants refuse, from the commit on, requests under a version before its present
+// SetSchemaVersion makes the fragment's participants refuse, from the commit on, requests under a version before its present
 // one, and removes the given spans for good. The fragment must be locked exclusively. Nobody may use the spans again: a
 // copy outside the write quorum loses them later, and no tombstone hides them meanwhile.
-func (tx *Tx) Fence(fragment *catalog.Fragment, purges ...*message.Span) {
-	tx.writes.put(fragment, participant.Fence(fragment))
+func (tx *Tx) SetSchemaVersion(fragment *catalog.Fragment, purges ...*message.Span) {
+	tx.writes.put(fragment, participant.SchemaVersionRow(fragment))
 	tx.writes.purge(purges)
 }

@@ -36,13 +36,13 @@ func (s *Scratch) Drop(table *catalog.Table) {
 	delete(s.sequences, table.RowSequence)
 }
 
-// NextValues is Site.NextValues for the sequences of temporary tables.
+// NextValues is Home.NextValues for the sequences of temporary tables.
 func (s *Scratch) NextValues(_ context.Context, sequence id.Sequence, count, floor uint64) (first uint64, _ error) {
 	if s.sequences == nil {
 		s.sequences = map[id.Sequence]uint64{}
 	}
 	if first = max(s.sequences[sequence], floor, 1); first+count < first {
-		return 0, fail(Refused, "the sequence has run out of values")
+		return 0, Errorf(Refused, "the sequence has run out of values")
 	}
 	s.sequences[sequence] = first + count
 	return first, nil
@@ -70,7 +70,7 @@ func (p *pager) nextTemporary() (rows []*message.Row, covered []*message.Span, _
 // writeTemporary is Tx.write for a temporary fragment.
 func (tx *Tx) writeTemporary(fragment *catalog.Fragment, row *message.Row) error {
 	if !row.Deleted && tx.scratch.bytes()+tx.writes.bytes+len(row.Key)+len(row.Value) > MaxWriteBytes {
-		return fail(TooLarge, "the session's temporary tables and the transaction's writes exceed %d MiB", MaxWriteBytes>>20)
+		return Errorf(TooLarge, "the session's temporary tables and the transaction's writes exceed %d MiB", MaxWriteBytes>>20)
 	}
 	tx.writes.put(fragment, row)
 	return nil

@@ -17,7 +17,7 @@ type CommitSettings struct {
 // admits fails if the settings cannot commit a transaction that has locks in the fragment.
 func (s CommitSettings) admits(fragment *catalog.Fragment) error {
 	if s.Protocol == commit.Raft.String() && fragment.Engine != catalog.Raft {
-		err := fail(Unsupported, "plenum_commit='raft' with a table of ENGINE=%s; use 'auto', '2pc' or '3pc'", fragment.Engine)
+		err := Errorf(Unsupported, "plenum_commit='raft' with a table of ENGINE=%s; use 'auto', '2pc' or '3pc'", fragment.Engine)
 		err.Fragment = fragment.ID
 		return err
 	}

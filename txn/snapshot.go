@@ -13,6 +13,7 @@ import (
 	"github.com/plenumdb/plenum/internal/latch"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/transport"
+	"github.com/plenumdb/plenum/txn/route"
 )
 
 // A snapshot must see every commit that was acknowledged before it was taken, whatever the wall clocks say. So its
@@ -44,11 +45,11 @@ func (tx *Tx) Snapshot(ctx context.Context, fragments []*catalog.Fragment) error
 	// needed holds the participants to ask, each with a fragment if the snapshot is of no use without it.
 	needed := map[id.Participant]id.Fragment{}
 	if fragments == nil {
-		tx.snapshot.catalog = tx.site.Catalog()
+		tx.snapshot.catalog = tx.home.Catalog()
 		for _, group := range tx.snapshot.catalog.Groups {
 			needed[group.ID] = 0
 		}
-		for _, disk := range disks(tx.site.Members()...) {
+		for _, disk := range id.Disks(tx.home.node.Sites()...) {
 			needed[disk] = 0
 		}
 	}
@@ -57,7 +58,7 @@ func (tx *Tx) Snapshot(ctx context.Context, fragments []*catalog.Fragment) error
 			needed[fragment.Group] = fragment.ID
 			continue
 		}
-		for _, disk := range disks(fragment.Sites...) {
+		for _, disk := range id.Disks(fragment.Sites...) {
 			needed[disk] = 0
 		}
 	}
@@ -68,7 +69,7 @@ func (tx *Tx) chooseSnapshot(ctx context.Context, needed map[id.Participant]id.F
 	var mu sync.Mutex
 	replies := map[id.Participant]*message.PresentReply{}
 	ask := func(participant id.Participant) error {
-		reply, err := tx.site.askPresent(ctx, participant, needed[participant] != 0)
+		reply, err := tx.home.askPresent(ctx, participant, needed[participant] != 0)
 		mu.Lock()
 		defer mu.Unlock()
 		if err == nil {
@@ -79,7 +80,7 @@ func (tx *Tx) chooseSnapshot(ctx context.Context, needed map[id.Participant]id.F
 	first := slices.Collect(maps.Keys(needed))
 	for i, err := range inParallel(first, ask) {
 		if fragment := needed[first[i]]; err != nil && fragment != 0 {
-			return tx.site.explain(err, first[i], fragment)
+			return Explain(tx.home.locator, err, first[i], fragment)
 		}
 	}
 
@@ -99,35 +100,35 @@ func (tx *Tx) chooseSnapshot(ctx context.Context, needed map[id.Participant]id.F
 			tx.snapshot.certain = append(tx.snapshot.certain, participant)
 		}
 	}
-	tx.snapshot.at.Store(uint64(tx.site.clock.Now())) // The replies have moved the clock.
+	tx.snapshot.at.Store(uint64(tx.home.clock.Now())) // The replies have moved the clock.
 	return context.Cause(ctx)
 }
 
 // electionWait is how long a snapshot waits for the leader of a group that it may not need.
 const electionWait = 2 * time.Second
 
-func (s *Site) askPresent(ctx context.Context, participant id.Participant, needed bool) (reply *message.PresentReply, err error) {
+func (h *Home) askPresent(ctx context.Context, participant id.Participant, needed bool) (reply *message.PresentReply, err error) {
 	if !needed {
-		if !s.locator.MajorityUp(participant) {
-			return nil, s.unreachable(participant, 0)
+		if !h.locator.MajorityUp(participant) {
+			return nil, Unserved(h.locator, participant, 0)
 		}
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, electionWait)
 		defer cancel()
 	}
-	err = s.locator.Call(ctx, participant, func(site id.Site) (err error) {
-		reply, err = transport.Present.Call(ctx, s.node, site, &message.Ticket{Participant: uint32(participant)})
+	err = h.locator.Call(ctx, participant, func(site id.Site) (err error) {
+		reply, err = transport.Present.Call(ctx, h.node, site, &message.Ticket{Participant: uint32(participant)})
 		return err
 	})
 	return reply, err
 }
 
-func (p *pager) readSnapshot(ctx context.Context, r route, limit int) ([]*message.ReadReply, id.Participant, error) {
-	tx, replies := p.tx, make([]*message.ReadReply, len(r.reads))
-	if p.access == AtPresent && len(r.reads) == 1 {
+func (p *pager) readSnapshot(ctx context.Context, r route.Route, limit int) ([]*message.ReadReply, id.Participant, error) {
+	tx, replies := p.tx, make([]*message.ReadReply, len(r.Reads))
+	if p.access == AtPresent && len(r.Reads) == 1 {
 		reply, err := p.readPresent(ctx, r, limit)
 		if replies[0] = reply; err != nil {
-			return nil, r.reads[0], err
+			return nil, r.Reads[0], err
 		} else if reply != nil {
 			return replies, 0, p.checkSchema(replies)
 		}
@@ -140,34 +141,34 @@ func (p *pager) readSnapshot(ctx context.Context, r route, limit int) ([]*messag
 		return nil, 0, err
 	}
 
-	for i, err := range inParallel(r.reads, func(participant id.Participant) (err error) {
+	for i, err := range inParallel(r.Reads, func(participant id.Participant) (err error) {
 		request := p.request(message.ReadKind_SNAPSHOT, r, limit)
 		request.Snapshot = tx.snapshot.at.Load()
 		request.Uncertain = participant != p.chooser && !slices.Contains(tx.snapshot.certain, participant)
-		replies[slices.Index(r.reads, participant)], err = p.ask(ctx, participant, request)
+		replies[slices.Index(r.Reads, participant)], err = p.ask(ctx, participant, request)
 		return err
 	}) {
 		if err != nil {
-			return nil, r.reads[i], err
+			return nil, r.Reads[i], err
 		}
 	}
 	return replies, 0, p.checkSchema(replies)
 }
 
 // readPresent reads and fixes the snapshot in one request. If there is a snapshot already, it returns no reply.
-func (p *pager) readPresent(ctx context.Context, r route, limit int) (*message.ReadReply, error) {
+func (p *pager) readPresent(ctx context.Context, r route.Route, limit int) (*message.ReadReply, error) {
 	snapshot := &p.tx.snapshot
 	snapshot.choosing.Lock()
 	defer snapshot.choosing.Unlock()
 	if snapshot.at.Load() != 0 {
 		return nil, nil
 	}
-	reply, err := p.ask(ctx, r.reads[0], p.request(message.ReadKind_PRESENT, r, limit))
+	reply, err := p.ask(ctx, r.Reads[0], p.request(message.ReadKind_PRESENT, r, limit))
 	if err != nil {
 		return nil, err
 	}
-	if p.chooser = r.reads[0]; reply.Complete {
-		snapshot.certain = r.reads
+	if p.chooser = r.Reads[0]; reply.Complete {
+		snapshot.certain = r.Reads
 	}
 	snapshot.at.Store(reply.Snapshot)
 	return reply, nil

@@ -10,6 +10,7 @@ import (
 	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/metrics"
+	"github.com/plenumdb/plenum/txn/leaseholder"
 	"github.com/plenumdb/plenum/txn/lock"
 )
 
@@ -21,12 +22,12 @@ type Options struct {
 	ReadOnly   bool
 
 	Commit CommitSettings
-	// Trace records the transaction's messages and log writes for Site.Trace.
+	// Trace records the transaction's messages and log writes, for plenum.last_commit and the console.
 	Trace bool
 	// Internal marks a schema change, or the site's own work. It ignores Commit, and crash points let it pass.
 	Internal bool
-	// Patron is the transaction that holds the table locks of this one's session, or 0.
-	Patron id.Txn
+	// Parent is the transaction that holds the table locks of this one's session, or 0.
+	Parent id.Txn
 	// Retries counts the earlier attempts at the same work that have failed. After a few, the transaction takes
 	// locks in place of a timestamp, so that it cannot come too late for ever.
 	Retries int
@@ -37,7 +38,7 @@ const defaultLockTimeout = 50 * time.Second
 // Tx is a transaction at its home. Reads may run at the same time as each other, and all else one call at a time.
 // It must end with Commit or Rollback.
 type Tx struct {
-	site    *Site
+	home    *Home
 	id      id.Txn
 	options Options
 	started time.Time
@@ -52,10 +53,10 @@ type Tx struct {
 	// scratch is set once the transaction may meet temporary fragments.
 	scratch *Scratch
 	// catalog is set in a schema change.
-	catalog   *catalog.Catalog
-	snapshot  snapshot
-	order     standing
-	permitted permitted
+	catalog  *catalog.Catalog
+	snapshot snapshot
+	order    timestampState
+	leased   leaseholder.Reader
 	// protocol is how the transaction commits, once that is chosen.
 	protocol metrics.Protocol
 
@@ -66,8 +67,8 @@ type Tx struct {
 	// failure is why the transaction can no longer commit.
 	failure           error
 	committing, ended bool
-	// grants has an entry for each participant that may hold a branch. It is 0 until one has said that it does.
-	grants map[id.Participant]uint64
+	// branches has an entry for each participant that may hold a branch: its id, or 0 until the participant has said so.
+	branches map[id.Participant]uint64
 	// exclusive holds the keys that are locked wherever their fragment's rule demands it for a write.
 	exclusive lock.Set
 	// underWay holds the steps of the requests that have not returned.
@@ -76,12 +77,13 @@ type Tx struct {
 }
 
 // Begin starts a transaction. No other site hears of it before it reads or writes.
-func (s *Site) Begin(options Options) *Tx {
+func (h *Home) Begin(options Options) *Tx {
 	if options.Internal {
 		options.Commit = CommitSettings{}
 	}
-	tx := &Tx{site: s, options: options, started: time.Now(), began: s.clock.Now(), lockTimeout: defaultLockTimeout}
-	s.ledger.enter(tx)
+	tx := &Tx{home: h, options: options, started: time.Now(), began: h.clock.Now(), lockTimeout: defaultLockTimeout}
+	tx.leased.Open(h.leases, leaseLocker{tx})
+	h.active.add(tx)
 	return tx
 }
 
@@ -116,30 +118,38 @@ func (tx *Tx) Rollback() {
 	tx.end(false)
 }
 
-var errEnded = fail(Retry, "the transaction has ended")
+var errEnded = Errorf(Retry, "the transaction has ended")
 
-// end finishes the transaction at its home. It stays in the ledger until its participants have been told, since
+// end finishes the transaction at its home. It stays among the active ones until its participants have been told, since
 // the sweep that would otherwise find them has to assume that it is in doubt.
 func (tx *Tx) end(inDoubt bool) {
 	tx.mu.Lock()
-	ended, joined := tx.ended, len(tx.grants) > 0
+	ended, joined := tx.ended, len(tx.branches) > 0
 	tx.ended, tx.failure = true, errEnded
 	tx.mu.Unlock()
-	tx.dropPermitted(anyPermit)
+	tx.leased.Close()
 	switch {
 	case ended:
 	case joined:
-		tx.site.background.Go(func() {
+		tx.home.releasing.Go(func() {
 			tx.release(inDoubt)
-			tx.site.ledger.strike(tx)
+			tx.home.active.remove(tx)
 		})
 	default:
-		tx.site.ledger.strike(tx)
+		tx.home.active.remove(tx)
 	}
 }
 
-// doom records why the transaction cannot commit, unless there is a reason already, and returns the reason.
-func (tx *Tx) doom(reason error) error {
+// failed returns why the transaction can no longer commit, or nil.
+func (tx *Tx) failed() error {
+	tx.mu.Lock()
+	defer tx.mu.Unlock()
+	return tx.failure
+}
+
+// abort records why the transaction cannot commit, unless there is a reason already, and returns the reason. Its locks
+// stay until it is rolled back.
+func (tx *Tx) abort(reason error) error {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
 	if tx.failure == nil {
@@ -148,10 +158,10 @@ func (tx *Tx) doom(reason error) error {
 	return tx.failure
 }
 
-// noted returns an error for the caller, and dooms the transaction if the error is of a kind that ends it.
+// noted returns an error for the caller, and aborts the transaction if the error is of a kind that ends it.
 func (tx *Tx) noted(err error) error {
 	if failure, ok := errors.AsType[*Error](err); ok && failure.endsTransaction() {
-		return tx.doom(err)
+		return tx.abort(err)
 	}
 	return err
 }

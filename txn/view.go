@@ -19,7 +19,7 @@ func (tx *Tx) ForgetSnapshot() {
 
 // SnapshotPredates tells whether the transaction has a snapshot of everything from before the table was created.
 func (tx *Tx) SnapshotPredates(table *catalog.Table) bool {
-	then, now := tx.snapshot.catalog, tx.site.Catalog()
+	then, now := tx.snapshot.catalog, tx.home.Catalog()
 	if then == nil || then == now {
 		return false
 	}
@@ -90,7 +90,7 @@ func (tx *Tx) ScanApart(fragment *catalog.Fragment, spans []*message.Span, read 
 // Glance begins a transaction for lock-free reads of the present, which see what the running statement of tx sees of
 // its writes. It must be rolled back.
 func (tx *Tx) Glance() *Tx {
-	glance := tx.site.Begin(Options{Connection: tx.options.Connection, User: tx.options.User, ReadOnly: true})
+	glance := tx.home.Begin(Options{Connection: tx.options.Connection, User: tx.options.User, ReadOnly: true})
 	tx.mu.Lock()
 	statement, lockTimeout := tx.statement, tx.lockTimeout
 	tx.mu.Unlock()

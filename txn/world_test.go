@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/plenumdb/plenum/cluster"
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
@@ -97,7 +98,7 @@ func (w world) must(err error) {
 func (w world) fragment(placement catalog.Placement, sites ...id.Site) *catalog.Fragment {
 	w.t.Helper()
 	placement.Sites = sites
-	placement, err := w.Site(1).Place(w.ctx, placement)
+	placement, err := w.Site(1).Placer.Place(w.ctx, placement)
 	w.must(err)
 	number, err := w.Site(1).NewID(w.ctx, 1)
 	w.must(err)
@@ -121,7 +122,7 @@ func (w world) commit(home id.Site, work func(*txn.Tx) error) {
 	w.eventually(func() error { return attempt(w.ctx, w.Site(home), txn.Options{}, work) })
 }
 
-func attempt(ctx context.Context, home *txn.Site, options txn.Options, work func(*txn.Tx) error) error {
+func attempt(ctx context.Context, home *cluster.Site, options txn.Options, work func(*txn.Tx) error) error {
 	tx := home.Begin(options)
 	defer tx.Rollback()
 	if err := work(tx); err != nil {
@@ -142,7 +143,7 @@ func (w world) awaitWaits(count int) {
 	w.t.Helper()
 	w.eventually(func() error {
 		waits := 0
-		for _, status := range w.Site(1).Survey(w.ctx, &message.StatusRequest{Waits: true}) {
+		for _, status := range w.Site(1).Status.Survey(w.ctx, &message.StatusRequest{Waits: true}) {
 			waits += len(status.Waits)
 		}
 		return want(waits, count)
@@ -153,7 +154,7 @@ func (w world) awaitWaits(count int) {
 func (w world) awaitTidy() {
 	w.t.Helper()
 	w.eventually(func() error {
-		statuses := w.Site(1).Survey(w.ctx, &message.StatusRequest{Locks: true, Transactions: true, Doubts: true})
+		statuses := w.Site(1).Status.Survey(w.ctx, &message.StatusRequest{Locks: true, Transactions: true, Doubts: true})
 		for _, status := range statuses {
 			if len(status.Locks)+len(status.Transactions) > 0 || status.CommitRecords > 0 {
 				return fmt.Errorf("left behind: %v", status)

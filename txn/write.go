@@ -9,6 +9,7 @@ import (
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/transport"
+	"github.com/plenumdb/plenum/txn/route"
 )
 
 // MaxWriteBytes limits the keys and values that one transaction writes.
@@ -36,7 +37,7 @@ func (tx *Tx) write(fragment *catalog.Fragment, row *message.Row) error {
 	}
 	w := write{row.Key, row, fragment}
 	if tx.writes.bytes+w.size() > MaxWriteBytes {
-		return fail(TooLarge, "the transaction's writes exceed %d MiB; split it into smaller ones", MaxWriteBytes>>20)
+		return Errorf(TooLarge, "the transaction's writes exceed %d MiB; split it into smaller ones", MaxWriteBytes>>20)
 	}
 	tx.writes.put(fragment, row)
 	tx.written.Store(uint64(tx.writes.len()))
@@ -119,8 +120,8 @@ func (tx *Tx) lock(ctx context.Context, fragment *catalog.Fragment, spans []*mes
 		}
 		run = tx.follow
 	}
-	err := run(ctx, fragment, access, func(r route) (id.Participant, error) {
-		for _, participant := range r.locks {
+	err := run(ctx, fragment, access, func(r route.Route) (id.Participant, error) {
+		for _, participant := range r.Locks {
 			if err := tx.lockAt(ctx, participant, tx.claim(fragment, spans, access)); err != nil {
 				return participant, err
 			}
@@ -135,8 +136,8 @@ func (tx *Tx) lock(ctx context.Context, fragment *catalog.Fragment, spans []*mes
 
 func (tx *Tx) lockAt(ctx context.Context, participant id.Participant, claim *message.Claim) error {
 	return tx.ask(ctx, participant, locking, func(site id.Site, ticket *message.Ticket) (uint64, error) {
-		reply, err := transport.Lock.Call(ctx, tx.site.node, site, &message.LockRequest{Ticket: ticket, Claims: []*message.Claim{claim}})
+		reply, err := transport.Lock.Call(ctx, tx.home.node, site, &message.LockRequest{Ticket: ticket, Claims: []*message.Claim{claim}})
 		tx.noteTimestamp(claim, reply.GetTimestamp())
-		return reply.GetGrant(), err
+		return reply.GetBranch(), err
 	})
 }

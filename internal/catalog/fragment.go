@@ -91,3 +91,15 @@ const (
 	// SequenceFragment holds how far each sequence has been given out.
 	SequenceFragment id.Fragment = 2
 )
+
+// LastGroup returns the greatest id that a Raft group has ever had.
+func (c *Catalog) LastGroup() id.Participant {
+	last := id.Catalog
+	if setting := c.Settings[LastGroup]; setting != nil {
+		last = id.Participant(setting.Value)
+	}
+	for _, group := range c.Groups {
+		last = max(last, group.ID)
+	}
+	return last
+}

@@ -9,8 +9,8 @@ type Setting struct {
 const (
 	// DeadlockPeriod is the milliseconds between two searches for global deadlocks.
 	DeadlockPeriod = "plenum_deadlock_period_ms"
-	// ReadsPerPermit is how often a site reads a RAFT fragment before it asks to read its own copy, or 0 for never.
-	ReadsPerPermit = "plenum_reads_per_permit"
+	// ReadsPerLease is how often a site reads a RAFT fragment before it asks to read its own copy, or 0 for never.
+	ReadsPerLease = "plenum_reads_per_permit"
 )
 
 // Variable says which values a cluster-wide variable takes.
@@ -19,7 +19,7 @@ type Variable struct{ Default, Least, Most int64 }
 // Variables holds the cluster-wide variables by name.
 var Variables = map[string]Variable{
 	DeadlockPeriod: {Default: 1000, Least: 10, Most: 3_600_000},
-	ReadsPerPermit: {Default: 256, Most: 1 << 30},
+	ReadsPerLease:  {Default: 256, Most: 1 << 30},
 }
 
 // Setting returns the value of one of Variables.

@@ -3,6 +3,7 @@ package id
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -24,6 +25,19 @@ func JoinSites(sites []Site) string {
 	return strings.Join(words, ",")
 }
 
+// DescribeSites writes sites as "site 1" or "sites 1,2".
+func DescribeSites(sites []Site) string {
+	if len(sites) == 1 {
+		return "site " + JoinSites(sites)
+	}
+	return "sites " + JoinSites(sites)
+}
+
+// Without returns a copy of a list of sites that leaves some out.
+func Without(sites []Site, unwanted ...Site) []Site {
+	return slices.DeleteFunc(slices.Clone(sites), func(site Site) bool { return slices.Contains(unwanted, site) })
+}
+
 // Participant names a key space with one vote in atomic commit: the own disk of a site, which has the site's
 // number, or a Raft group.
 type Participant uint32
@@ -33,6 +47,15 @@ const Catalog = Participant(MaxSite) + 1
 
 // Disk names the participant on a site's own disk.
 func Disk(site Site) Participant { return Participant(site) }
+
+// Disks is Disk for several sites.
+func Disks(sites ...Site) []Participant {
+	participants := make([]Participant, len(sites))
+	for i, site := range sites {
+		participants[i] = Disk(site)
+	}
+	return participants
+}
 
 // Group names the nth Raft group for data, counted from 1.
 func Group(n uint32) Participant { return Catalog + Participant(n) }

@@ -1,7 +1,7 @@
-// Package latch has the mutex for holders that wait: for a disk, for the network or for time.
+// Package latch has the mutex for goroutines that wait while they hold it: for a disk, for the network or for time.
 //
 // The simulator's fake time moves only while every goroutine is blocked on a channel, a timer or a sync.Cond. One
-// that is blocked on a sync.Mutex counts as running, so if the holder waits for time, both wait for ever.
+// that is blocked on a sync.Mutex counts as running, so if the owner waits for time, both wait for ever.
 package latch
 
 import "sync"

@@ -155,9 +155,9 @@ func (m *CommitMember) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i--
 		dAtA[i] = 0x20
 	}
-	if m.Grant != 0 {
+	if m.Branch != 0 {
 		i -= 8
-		binary.LittleEndian.PutUint64(dAtA[i:], uint64(m.Grant))
+		binary.LittleEndian.PutUint64(dAtA[i:], uint64(m.Branch))
 		i--
 		dAtA[i] = 0x19
 	}
@@ -456,7 +456,7 @@ func (m *CommitMember) SizeVT() (n int) {
 	if m.Role != 0 {
 		n += 1 + protohelpers.SizeOfVarint(uint64(m.Role))
 	}
-	if m.Grant != 0 {
+	if m.Branch != 0 {
 		n += 9
 	}
 	if m.Site != 0 {
@@ -874,13 +874,13 @@ func (m *CommitMember) UnmarshalVTUnsafe(dAtA []byte) error {
 			}
 		case 3:
 			if wireType != 1 {
-				return fmt.Errorf("proto: wrong wireType = %d for field Grant", wireType)
+				return fmt.Errorf("proto: wrong wireType = %d for field Branch", wireType)
 			}
-			m.Grant = 0
+			m.Branch = 0
 			if (iNdEx + 8) > l {
 				return io.ErrUnexpectedEOF
 			}
-			m.Grant = uint64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
+			m.Branch = uint64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
 			iNdEx += 8
 		case 4:
 			if wireType != 0 {

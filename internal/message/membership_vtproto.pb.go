@@ -135,7 +135,7 @@ func (m *Introduction) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	return len(dAtA) - i, nil
 }
 
-func (m *InquestRequest) MarshalVT() (dAtA []byte, err error) {
+func (m *Inquiry) MarshalVT() (dAtA []byte, err error) {
 	if m == nil {
 		return nil, nil
 	}
@@ -148,12 +148,12 @@ func (m *InquestRequest) MarshalVT() (dAtA []byte, err error) {
 	return dAtA[:n], nil
 }
 
-func (m *InquestRequest) MarshalToVT(dAtA []byte) (int, error) {
+func (m *Inquiry) MarshalToVT(dAtA []byte) (int, error) {
 	size := m.SizeVT()
 	return m.MarshalToSizedBufferVT(dAtA[:size])
 }
 
-func (m *InquestRequest) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
+func (m *Inquiry) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m == nil {
 		return 0, nil
 	}
@@ -178,7 +178,7 @@ func (m *InquestRequest) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	return len(dAtA) - i, nil
 }
 
-func (m *InquestReply) MarshalVT() (dAtA []byte, err error) {
+func (m *InquiryReply) MarshalVT() (dAtA []byte, err error) {
 	if m == nil {
 		return nil, nil
 	}
@@ -191,12 +191,12 @@ func (m *InquestReply) MarshalVT() (dAtA []byte, err error) {
 	return dAtA[:n], nil
 }
 
-func (m *InquestReply) MarshalToVT(dAtA []byte) (int, error) {
+func (m *InquiryReply) MarshalToVT(dAtA []byte) (int, error) {
 	size := m.SizeVT()
 	return m.MarshalToSizedBufferVT(dAtA[:size])
 }
 
-func (m *InquestReply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
+func (m *InquiryReply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m == nil {
 		return 0, nil
 	}
@@ -208,9 +208,9 @@ func (m *InquestReply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
-	if m.Vacated {
+	if m.Drained {
 		i--
-		if m.Vacated {
+		if m.Drained {
 			dAtA[i] = 1
 		} else {
 			dAtA[i] = 0
@@ -218,9 +218,9 @@ func (m *InquestReply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i--
 		dAtA[i] = 0x10
 	}
-	if len(m.Testimonies) > 0 {
-		for iNdEx := len(m.Testimonies) - 1; iNdEx >= 0; iNdEx-- {
-			size, err := m.Testimonies[iNdEx].MarshalToSizedBufferVT(dAtA[:i])
+	if len(m.Reports) > 0 {
+		for iNdEx := len(m.Reports) - 1; iNdEx >= 0; iNdEx-- {
+			size, err := m.Reports[iNdEx].MarshalToSizedBufferVT(dAtA[:i])
 			if err != nil {
 				return 0, err
 			}
@@ -233,7 +233,7 @@ func (m *InquestReply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	return len(dAtA) - i, nil
 }
 
-func (m *Testimony) MarshalVT() (dAtA []byte, err error) {
+func (m *CommitReport) MarshalVT() (dAtA []byte, err error) {
 	if m == nil {
 		return nil, nil
 	}
@@ -246,12 +246,12 @@ func (m *Testimony) MarshalVT() (dAtA []byte, err error) {
 	return dAtA[:n], nil
 }
 
-func (m *Testimony) MarshalToVT(dAtA []byte) (int, error) {
+func (m *CommitReport) MarshalToVT(dAtA []byte) (int, error) {
 	size := m.SizeVT()
 	return m.MarshalToSizedBufferVT(dAtA[:size])
 }
 
-func (m *Testimony) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
+func (m *CommitReport) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m == nil {
 		return 0, nil
 	}
@@ -403,7 +403,7 @@ func (m *Introduction) SizeVT() (n int) {
 	return n
 }
 
-func (m *InquestRequest) SizeVT() (n int) {
+func (m *Inquiry) SizeVT() (n int) {
 	if m == nil {
 		return 0
 	}
@@ -419,26 +419,26 @@ func (m *InquestRequest) SizeVT() (n int) {
 	return n
 }
 
-func (m *InquestReply) SizeVT() (n int) {
+func (m *InquiryReply) SizeVT() (n int) {
 	if m == nil {
 		return 0
 	}
 	var l int
 	_ = l
-	if len(m.Testimonies) > 0 {
-		for _, e := range m.Testimonies {
+	if len(m.Reports) > 0 {
+		for _, e := range m.Reports {
 			l = e.SizeVT()
 			n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
 		}
 	}
-	if m.Vacated {
+	if m.Drained {
 		n += 2
 	}
 	n += len(m.unknownFields)
 	return n
 }
 
-func (m *Testimony) SizeVT() (n int) {
+func (m *CommitReport) SizeVT() (n int) {
 	if m == nil {
 		return 0
 	}
@@ -863,7 +863,7 @@ func (m *Introduction) UnmarshalVTUnsafe(dAtA []byte) error {
 	}
 	return nil
 }
-func (m *InquestRequest) UnmarshalVTUnsafe(dAtA []byte) error {
+func (m *Inquiry) UnmarshalVTUnsafe(dAtA []byte) error {
 	l := len(dAtA)
 	iNdEx := 0
 	for iNdEx < l {
@@ -886,10 +886,10 @@ func (m *InquestRequest) UnmarshalVTUnsafe(dAtA []byte) error {
 		fieldNum := int32(wire >> 3)
 		wireType := int(wire & 0x7)
 		if wireType == 4 {
-			return fmt.Errorf("proto: InquestRequest: wiretype end group for non-group")
+			return fmt.Errorf("proto: Inquiry: wiretype end group for non-group")
 		}
 		if fieldNum <= 0 {
-			return fmt.Errorf("proto: InquestRequest: illegal tag %d (wire type %d)", fieldNum, wire)
+			return fmt.Errorf("proto: Inquiry: illegal tag %d (wire type %d)", fieldNum, wire)
 		}
 		switch fieldNum {
 		case 1:
@@ -952,7 +952,7 @@ func (m *InquestRequest) UnmarshalVTUnsafe(dAtA []byte) error {
 	}
 	return nil
 }
-func (m *InquestReply) UnmarshalVTUnsafe(dAtA []byte) error {
+func (m *InquiryReply) UnmarshalVTUnsafe(dAtA []byte) error {
 	l := len(dAtA)
 	iNdEx := 0
 	for iNdEx < l {
@@ -975,15 +975,15 @@ func (m *InquestReply) UnmarshalVTUnsafe(dAtA []byte) error {
 		fieldNum := int32(wire >> 3)
 		wireType := int(wire & 0x7)
 		if wireType == 4 {
-			return fmt.Errorf("proto: InquestReply: wiretype end group for non-group")
+			return fmt.Errorf("proto: InquiryReply: wiretype end group for non-group")
 		}
 		if fieldNum <= 0 {
-			return fmt.Errorf("proto: InquestReply: illegal tag %d (wire type %d)", fieldNum, wire)
+			return fmt.Errorf("proto: InquiryReply: illegal tag %d (wire type %d)", fieldNum, wire)
 		}
 		switch fieldNum {
 		case 1:
 			if wireType != 2 {
-				return fmt.Errorf("proto: wrong wireType = %d for field Testimonies", wireType)
+				return fmt.Errorf("proto: wrong wireType = %d for field Reports", wireType)
 			}
 			var msglen int
 			for shift := uint(0); ; shift += 7 {
@@ -1010,14 +1010,14 @@ func (m *InquestReply) UnmarshalVTUnsafe(dAtA []byte) error {
 			if postIndex > l {
 				return io.ErrUnexpectedEOF
 			}
-			m.Testimonies = append(m.Testimonies, &Testimony{})
-			if err := m.Testimonies[len(m.Testimonies)-1].UnmarshalVTUnsafe(dAtA[iNdEx:postIndex]); err != nil {
+			m.Reports = append(m.Reports, &CommitReport{})
+			if err := m.Reports[len(m.Reports)-1].UnmarshalVTUnsafe(dAtA[iNdEx:postIndex]); err != nil {
 				return err
 			}
 			iNdEx = postIndex
 		case 2:
 			if wireType != 0 {
-				return fmt.Errorf("proto: wrong wireType = %d for field Vacated", wireType)
+				return fmt.Errorf("proto: wrong wireType = %d for field Drained", wireType)
 			}
 			var v int
 			for shift := uint(0); ; shift += 7 {
@@ -1034,7 +1034,7 @@ func (m *InquestReply) UnmarshalVTUnsafe(dAtA []byte) error {
 					break
 				}
 			}
-			m.Vacated = bool(v != 0)
+			m.Drained = bool(v != 0)
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])
@@ -1057,7 +1057,7 @@ func (m *InquestReply) UnmarshalVTUnsafe(dAtA []byte) error {
 	}
 	return nil
 }
-func (m *Testimony) UnmarshalVTUnsafe(dAtA []byte) error {
+func (m *CommitReport) UnmarshalVTUnsafe(dAtA []byte) error {
 	l := len(dAtA)
 	iNdEx := 0
 	for iNdEx < l {
@@ -1080,10 +1080,10 @@ func (m *Testimony) UnmarshalVTUnsafe(dAtA []byte) error {
 		fieldNum := int32(wire >> 3)
 		wireType := int(wire & 0x7)
 		if wireType == 4 {
-			return fmt.Errorf("proto: Testimony: wiretype end group for non-group")
+			return fmt.Errorf("proto: CommitReport: wiretype end group for non-group")
 		}
 		if fieldNum <= 0 {
-			return fmt.Errorf("proto: Testimony: illegal tag %d (wire type %d)", fieldNum, wire)
+			return fmt.Errorf("proto: CommitReport: illegal tag %d (wire type %d)", fieldNum, wire)
 		}
 		switch fieldNum {
 		case 1:

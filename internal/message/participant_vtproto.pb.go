@@ -49,8 +49,8 @@ func (m *Ticket) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
-	if m.Patron != 0 {
-		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.Patron))
+	if m.Parent != 0 {
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.Parent))
 		i--
 		dAtA[i] = 0x78
 	}
@@ -91,9 +91,9 @@ func (m *Ticket) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i--
 		dAtA[i] = 0x20
 	}
-	if m.Grant != 0 {
+	if m.Branch != 0 {
 		i -= 8
-		binary.LittleEndian.PutUint64(dAtA[i:], uint64(m.Grant))
+		binary.LittleEndian.PutUint64(dAtA[i:], uint64(m.Branch))
 		i--
 		dAtA[i] = 0x19
 	}
@@ -210,9 +210,9 @@ func (m *LockRequest) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
-	if m.Permit != 0 {
+	if m.Lease != 0 {
 		i -= 8
-		binary.LittleEndian.PutUint64(dAtA[i:], uint64(m.Permit))
+		binary.LittleEndian.PutUint64(dAtA[i:], uint64(m.Lease))
 		i--
 		dAtA[i] = 0x19
 	}
@@ -277,9 +277,9 @@ func (m *LockReply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i--
 		dAtA[i] = 0x11
 	}
-	if m.Grant != 0 {
+	if m.Branch != 0 {
 		i -= 8
-		binary.LittleEndian.PutUint64(dAtA[i:], uint64(m.Grant))
+		binary.LittleEndian.PutUint64(dAtA[i:], uint64(m.Branch))
 		i--
 		dAtA[i] = 0x9
 	}
@@ -316,9 +316,9 @@ func (m *ReadRequest) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
-	if len(m.Permitted) > 0 {
-		for iNdEx := len(m.Permitted) - 1; iNdEx >= 0; iNdEx-- {
-			size, err := m.Permitted[iNdEx].MarshalToSizedBufferVT(dAtA[:i])
+	if len(m.Leased) > 0 {
+		for iNdEx := len(m.Leased) - 1; iNdEx >= 0; iNdEx-- {
+			size, err := m.Leased[iNdEx].MarshalToSizedBufferVT(dAtA[:i])
 			if err != nil {
 				return 0, err
 			}
@@ -427,9 +427,9 @@ func (m *ReadReply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
-	if m.PermittedLocked {
+	if m.LeasedLocked {
 		i--
-		if m.PermittedLocked {
+		if m.LeasedLocked {
 			dAtA[i] = 1
 		} else {
 			dAtA[i] = 0
@@ -464,9 +464,9 @@ func (m *ReadReply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i--
 		dAtA[i] = 0x21
 	}
-	if m.Grant != 0 {
+	if m.Branch != 0 {
 		i -= 8
-		binary.LittleEndian.PutUint64(dAtA[i:], uint64(m.Grant))
+		binary.LittleEndian.PutUint64(dAtA[i:], uint64(m.Branch))
 		i--
 		dAtA[i] = 0x19
 	}
@@ -838,9 +838,9 @@ func (m *WriteReply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i--
 		dAtA[i] = 0x11
 	}
-	if m.Grant != 0 {
+	if m.Branch != 0 {
 		i -= 8
-		binary.LittleEndian.PutUint64(dAtA[i:], uint64(m.Grant))
+		binary.LittleEndian.PutUint64(dAtA[i:], uint64(m.Branch))
 		i--
 		dAtA[i] = 0x9
 	}
@@ -1024,7 +1024,7 @@ func (m *CatalogVersion) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	return len(dAtA) - i, nil
 }
 
-func (m *Ledger) MarshalVT() (dAtA []byte, err error) {
+func (m *ActiveTransactions) MarshalVT() (dAtA []byte, err error) {
 	if m == nil {
 		return nil, nil
 	}
@@ -1037,12 +1037,12 @@ func (m *Ledger) MarshalVT() (dAtA []byte, err error) {
 	return dAtA[:n], nil
 }
 
-func (m *Ledger) MarshalToVT(dAtA []byte) (int, error) {
+func (m *ActiveTransactions) MarshalToVT(dAtA []byte) (int, error) {
 	size := m.SizeVT()
 	return m.MarshalToSizedBufferVT(dAtA[:size])
 }
 
-func (m *Ledger) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
+func (m *ActiveTransactions) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m == nil {
 		return 0, nil
 	}
@@ -1100,7 +1100,7 @@ func (m *Ticket) SizeVT() (n int) {
 	if m.Txn != 0 {
 		n += 1 + protohelpers.SizeOfVarint(uint64(m.Txn))
 	}
-	if m.Grant != 0 {
+	if m.Branch != 0 {
 		n += 9
 	}
 	if m.Step != 0 {
@@ -1121,8 +1121,8 @@ func (m *Ticket) SizeVT() (n int) {
 	if m.Provisional {
 		n += 2
 	}
-	if m.Patron != 0 {
-		n += 1 + protohelpers.SizeOfVarint(uint64(m.Patron))
+	if m.Parent != 0 {
+		n += 1 + protohelpers.SizeOfVarint(uint64(m.Parent))
 	}
 	n += len(m.unknownFields)
 	return n
@@ -1172,7 +1172,7 @@ func (m *LockRequest) SizeVT() (n int) {
 			n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
 		}
 	}
-	if m.Permit != 0 {
+	if m.Lease != 0 {
 		n += 9
 	}
 	n += len(m.unknownFields)
@@ -1185,7 +1185,7 @@ func (m *LockReply) SizeVT() (n int) {
 	}
 	var l int
 	_ = l
-	if m.Grant != 0 {
+	if m.Branch != 0 {
 		n += 9
 	}
 	if m.Timestamp != 0 {
@@ -1227,8 +1227,8 @@ func (m *ReadRequest) SizeVT() (n int) {
 	if m.Tombstones {
 		n += 2
 	}
-	if len(m.Permitted) > 0 {
-		for _, e := range m.Permitted {
+	if len(m.Leased) > 0 {
+		for _, e := range m.Leased {
 			l = e.SizeVT()
 			n += 1 + l + protohelpers.SizeOfVarint(uint64(l))
 		}
@@ -1252,7 +1252,7 @@ func (m *ReadReply) SizeVT() (n int) {
 	if m.More {
 		n += 2
 	}
-	if m.Grant != 0 {
+	if m.Branch != 0 {
 		n += 9
 	}
 	if m.Snapshot != 0 {
@@ -1267,7 +1267,7 @@ func (m *ReadReply) SizeVT() (n int) {
 	if m.Timestamp != 0 {
 		n += 9
 	}
-	if m.PermittedLocked {
+	if m.LeasedLocked {
 		n += 2
 	}
 	n += len(m.unknownFields)
@@ -1389,7 +1389,7 @@ func (m *WriteReply) SizeVT() (n int) {
 	}
 	var l int
 	_ = l
-	if m.Grant != 0 {
+	if m.Branch != 0 {
 		n += 9
 	}
 	if m.Timestamp != 0 {
@@ -1461,7 +1461,7 @@ func (m *CatalogVersion) SizeVT() (n int) {
 	return n
 }
 
-func (m *Ledger) SizeVT() (n int) {
+func (m *ActiveTransactions) SizeVT() (n int) {
 	if m == nil {
 		return 0
 	}
@@ -1553,13 +1553,13 @@ func (m *Ticket) UnmarshalVTUnsafe(dAtA []byte) error {
 			}
 		case 3:
 			if wireType != 1 {
-				return fmt.Errorf("proto: wrong wireType = %d for field Grant", wireType)
+				return fmt.Errorf("proto: wrong wireType = %d for field Branch", wireType)
 			}
-			m.Grant = 0
+			m.Branch = 0
 			if (iNdEx + 8) > l {
 				return io.ErrUnexpectedEOF
 			}
-			m.Grant = uint64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
+			m.Branch = uint64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
 			iNdEx += 8
 		case 4:
 			if wireType != 0 {
@@ -1660,9 +1660,9 @@ func (m *Ticket) UnmarshalVTUnsafe(dAtA []byte) error {
 			m.Provisional = bool(v != 0)
 		case 15:
 			if wireType != 0 {
-				return fmt.Errorf("proto: wrong wireType = %d for field Patron", wireType)
+				return fmt.Errorf("proto: wrong wireType = %d for field Parent", wireType)
 			}
-			m.Patron = 0
+			m.Parent = 0
 			for shift := uint(0); ; shift += 7 {
 				if shift >= 64 {
 					return protohelpers.ErrIntOverflow
@@ -1672,7 +1672,7 @@ func (m *Ticket) UnmarshalVTUnsafe(dAtA []byte) error {
 				}
 				b := dAtA[iNdEx]
 				iNdEx++
-				m.Patron |= uint64(b&0x7F) << shift
+				m.Parent |= uint64(b&0x7F) << shift
 				if b < 0x80 {
 					break
 				}
@@ -1962,13 +1962,13 @@ func (m *LockRequest) UnmarshalVTUnsafe(dAtA []byte) error {
 			iNdEx = postIndex
 		case 3:
 			if wireType != 1 {
-				return fmt.Errorf("proto: wrong wireType = %d for field Permit", wireType)
+				return fmt.Errorf("proto: wrong wireType = %d for field Lease", wireType)
 			}
-			m.Permit = 0
+			m.Lease = 0
 			if (iNdEx + 8) > l {
 				return io.ErrUnexpectedEOF
 			}
-			m.Permit = uint64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
+			m.Lease = uint64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
 			iNdEx += 8
 		default:
 			iNdEx = preIndex
@@ -2023,13 +2023,13 @@ func (m *LockReply) UnmarshalVTUnsafe(dAtA []byte) error {
 		switch fieldNum {
 		case 1:
 			if wireType != 1 {
-				return fmt.Errorf("proto: wrong wireType = %d for field Grant", wireType)
+				return fmt.Errorf("proto: wrong wireType = %d for field Branch", wireType)
 			}
-			m.Grant = 0
+			m.Branch = 0
 			if (iNdEx + 8) > l {
 				return io.ErrUnexpectedEOF
 			}
-			m.Grant = uint64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
+			m.Branch = uint64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
 			iNdEx += 8
 		case 2:
 			if wireType != 1 {
@@ -2274,7 +2274,7 @@ func (m *ReadRequest) UnmarshalVTUnsafe(dAtA []byte) error {
 			m.Tombstones = bool(v != 0)
 		case 9:
 			if wireType != 2 {
-				return fmt.Errorf("proto: wrong wireType = %d for field Permitted", wireType)
+				return fmt.Errorf("proto: wrong wireType = %d for field Leased", wireType)
 			}
 			var msglen int
 			for shift := uint(0); ; shift += 7 {
@@ -2301,8 +2301,8 @@ func (m *ReadRequest) UnmarshalVTUnsafe(dAtA []byte) error {
 			if postIndex > l {
 				return io.ErrUnexpectedEOF
 			}
-			m.Permitted = append(m.Permitted, &LockRequest{})
-			if err := m.Permitted[len(m.Permitted)-1].UnmarshalVTUnsafe(dAtA[iNdEx:postIndex]); err != nil {
+			m.Leased = append(m.Leased, &LockRequest{})
+			if err := m.Leased[len(m.Leased)-1].UnmarshalVTUnsafe(dAtA[iNdEx:postIndex]); err != nil {
 				return err
 			}
 			iNdEx = postIndex
@@ -2413,13 +2413,13 @@ func (m *ReadReply) UnmarshalVTUnsafe(dAtA []byte) error {
 			m.More = bool(v != 0)
 		case 3:
 			if wireType != 1 {
-				return fmt.Errorf("proto: wrong wireType = %d for field Grant", wireType)
+				return fmt.Errorf("proto: wrong wireType = %d for field Branch", wireType)
 			}
-			m.Grant = 0
+			m.Branch = 0
 			if (iNdEx + 8) > l {
 				return io.ErrUnexpectedEOF
 			}
-			m.Grant = uint64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
+			m.Branch = uint64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
 			iNdEx += 8
 		case 4:
 			if wireType != 1 {
@@ -2482,7 +2482,7 @@ func (m *ReadReply) UnmarshalVTUnsafe(dAtA []byte) error {
 			iNdEx += 8
 		case 8:
 			if wireType != 0 {
-				return fmt.Errorf("proto: wrong wireType = %d for field PermittedLocked", wireType)
+				return fmt.Errorf("proto: wrong wireType = %d for field LeasedLocked", wireType)
 			}
 			var v int
 			for shift := uint(0); ; shift += 7 {
@@ -2499,7 +2499,7 @@ func (m *ReadReply) UnmarshalVTUnsafe(dAtA []byte) error {
 					break
 				}
 			}
-			m.PermittedLocked = bool(v != 0)
+			m.LeasedLocked = bool(v != 0)
 		default:
 			iNdEx = preIndex
 			skippy, err := protohelpers.Skip(dAtA[iNdEx:])
@@ -3194,13 +3194,13 @@ func (m *WriteReply) UnmarshalVTUnsafe(dAtA []byte) error {
 		switch fieldNum {
 		case 1:
 			if wireType != 1 {
-				return fmt.Errorf("proto: wrong wireType = %d for field Grant", wireType)
+				return fmt.Errorf("proto: wrong wireType = %d for field Branch", wireType)
 			}
-			m.Grant = 0
+			m.Branch = 0
 			if (iNdEx + 8) > l {
 				return io.ErrUnexpectedEOF
 			}
-			m.Grant = uint64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
+			m.Branch = uint64(binary.LittleEndian.Uint64(dAtA[iNdEx:]))
 			iNdEx += 8
 		case 2:
 			if wireType != 1 {
@@ -3589,7 +3589,7 @@ func (m *CatalogVersion) UnmarshalVTUnsafe(dAtA []byte) error {
 	}
 	return nil
 }
-func (m *Ledger) UnmarshalVTUnsafe(dAtA []byte) error {
+func (m *ActiveTransactions) UnmarshalVTUnsafe(dAtA []byte) error {
 	l := len(dAtA)
 	iNdEx := 0
 	for iNdEx < l {
@@ -3612,10 +3612,10 @@ func (m *Ledger) UnmarshalVTUnsafe(dAtA []byte) error {
 		fieldNum := int32(wire >> 3)
 		wireType := int(wire & 0x7)
 		if wireType == 4 {
-			return fmt.Errorf("proto: Ledger: wiretype end group for non-group")
+			return fmt.Errorf("proto: ActiveTransactions: wiretype end group for non-group")
 		}
 		if fieldNum <= 0 {
-			return fmt.Errorf("proto: Ledger: illegal tag %d (wire type %d)", fieldNum, wire)
+			return fmt.Errorf("proto: ActiveTransactions: illegal tag %d (wire type %d)", fieldNum, wire)
 		}
 		switch fieldNum {
 		case 1:

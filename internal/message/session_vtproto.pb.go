@@ -323,8 +323,8 @@ func (m *TableLockNotice) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i--
 		dAtA[i] = 0x12
 	}
-	if m.Holder != 0 {
-		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.Holder))
+	if m.Parent != 0 {
+		i = protohelpers.EncodeVarint(dAtA, i, uint64(m.Parent))
 		i--
 		dAtA[i] = 0x8
 	}
@@ -427,8 +427,8 @@ func (m *TableLockNotice) SizeVT() (n int) {
 	}
 	var l int
 	_ = l
-	if m.Holder != 0 {
-		n += 1 + protohelpers.SizeOfVarint(uint64(m.Holder))
+	if m.Parent != 0 {
+		n += 1 + protohelpers.SizeOfVarint(uint64(m.Parent))
 	}
 	if len(m.Tables) > 0 {
 		l = 0
@@ -1030,9 +1030,9 @@ func (m *TableLockNotice) UnmarshalVTUnsafe(dAtA []byte) error {
 		switch fieldNum {
 		case 1:
 			if wireType != 0 {
-				return fmt.Errorf("proto: wrong wireType = %d for field Holder", wireType)
+				return fmt.Errorf("proto: wrong wireType = %d for field Parent", wireType)
 			}
-			m.Holder = 0
+			m.Parent = 0
 			for shift := uint(0); ; shift += 7 {
 				if shift >= 64 {
 					return protohelpers.ErrIntOverflow
@@ -1042,7 +1042,7 @@ func (m *TableLockNotice) UnmarshalVTUnsafe(dAtA []byte) error {
 				}
 				b := dAtA[iNdEx]
 				iNdEx++
-				m.Holder |= uint64(b&0x7F) << shift
+				m.Parent |= uint64(b&0x7F) << shift
 				if b < 0x80 {
 					break
 				}

@@ -51,8 +51,8 @@ type Site struct {
 	UnknownOutcomes prometheus.Counter
 	// PeerRequests counts the requests to other sites, Raft's and pings included.
 	PeerRequests prometheus.Counter
-	// PermittedReads counts the reads that the site's own copy has served under a permit.
-	PermittedReads prometheus.Counter
+	// LeasedReads counts the reads that the site's own copy has served under a read lease.
+	LeasedReads prometheus.Counter
 
 	// The slices are indexed by Protocol, by Cause and like statementKinds.
 	commits, aborts []prometheus.Counter
@@ -71,7 +71,7 @@ func New() *Site {
 	s.Deadlocks = s.counter("plenum_deadlocks_total", "Deadlocks whose victim was at home at this site.")
 	s.UnknownOutcomes = s.counter("plenum_unknown_outcomes_total", "Commits whose client was told that the outcome is unknown.")
 	s.PeerRequests = s.counter("plenum_peer_requests_total", "Requests sent to other sites, Raft's and pings included.")
-	s.PermittedReads = s.counter("plenum_permitted_reads_total", "Reads of RAFT tables that were served at this site under a permit.")
+	s.LeasedReads = s.counter("plenum_permitted_reads_total", "Reads of RAFT tables that were served at this site under a read lease.")
 	s.commits = s.counters("plenum_commits_total", "Transactions of this site's clients that committed.", "protocol", protocolNames)
 	s.aborts = s.counters("plenum_aborts_total", "Transactions of this site's clients that were rolled back.", "cause", causeNames)
 

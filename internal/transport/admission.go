@@ -94,7 +94,7 @@ func refusal(reason message.Refusal_Reason, format string, args ...any) *message
 }
 
 // admit returns who has opened a connection, unless that is of another cluster, meant another site or has to be
-// challenged. A caller that is itself refused is not believed, and is told so by permit.
+// challenged. A caller that is itself refused is not believed, and is told so by authorize.
 func (n *Node) admit(request *message.Envelope) (caller, *message.Refusal) {
 	hello := request.Hello
 	if hello.GetCluster() == "" {
@@ -126,8 +126,8 @@ func (p *peer) explainRefusal(text string) string {
 	return text
 }
 
-// permit is asked before each call, since a connection outlasts changes of the membership.
-func (n *Node) permit(from caller, method uint32) *message.Refusal {
+// authorize is asked before each call, since a connection outlasts changes of the membership.
+func (n *Node) authorize(from caller, method uint32) *message.Refusal {
 	switch reason := n.roster.Load().objection(from.site, from.disk); {
 	case reason != message.Refusal_NONE:
 		return refusal(reason, "the site is refused")

@@ -38,17 +38,17 @@ var (
 
 	// Between the members of a commit protocol.
 	Commit    = method[message.CommitMessage, message.Nothing](30)
-	Unsettled = method[message.TxnList, message.TxnList](31)
+	Undecided = method[message.TxnList, message.TxnList](31)
 
 	// Between sites.
-	Ledger        = method[message.Nothing, message.Ledger](40)
-	Status        = method[message.StatusRequest, message.Status](41)
-	AwaitCatalog  = method[message.CatalogVersion, message.Nothing](42)
-	Election      = method[message.ElectionMessage, message.Nothing](43)
-	LongWait      = method[message.Nothing, message.Nothing](44)
-	BreakDeadlock = method[message.Deadlock, message.Nothing](45)
-	CatchUp       = method[message.CatchUpRequest, message.CatchUpReply](46)
-	Activity      = method[message.Nothing, message.Activity](90)
+	ActiveTransactions = method[message.Nothing, message.ActiveTransactions](40)
+	Status             = method[message.StatusRequest, message.Status](41)
+	AwaitCatalog       = method[message.CatalogVersion, message.Nothing](42)
+	Election           = method[message.ElectionMessage, message.Nothing](43)
+	LongWait           = method[message.Nothing, message.Nothing](44)
+	BreakDeadlock      = method[message.Deadlock, message.Nothing](45)
+	CatchUp            = method[message.CatchUpRequest, message.CatchUpReply](46)
+	Activity           = method[message.Nothing, message.Activity](90)
 
 	// On behalf of clients' sessions.
 	Connections = method[message.Nothing, message.ConnectionList](50)
@@ -59,15 +59,15 @@ var (
 	// For sites that come and go. Introduce is the only one that a stranger may call, through Visit.
 	Introduce = method[message.Applicant, message.Introduction](introduceNumber)
 	Enlist    = method[message.Applicant, message.Nothing](71)
-	Inquest   = method[message.InquestRequest, message.InquestReply](72)
+	Inquire   = method[message.Inquiry, message.InquiryReply](72)
 
 	// For moving rows to new fragments.
 	Changes = method[message.ChangesRequest, message.ReadReply](80)
 	Moves   = method[message.Nothing, message.MoveList](81)
 
-	// Between a group's leader and the members that read their own copies. Recall returns once no reader relies on the
-	// permit that the request names, and Notify once none does for some keys.
-	Permit = method[message.PermitRequest, message.PermitReply](110)
-	Recall = method[message.PermitRequest, message.Nothing](111)
-	Notify = method[message.Notice, message.NoticeReply](112)
+	// Between a group's leader and the members that hold read leases. RevokeLease returns once no reader relies on the
+	// lease that the request names, and Invalidate once none does for some keys.
+	ReadLease   = method[message.LeaseRequest, message.LeaseReply](110)
+	RevokeLease = method[message.LeaseRequest, message.Nothing](111)
+	Invalidate  = method[message.Invalidation, message.InvalidationReply](112)
 )

@@ -95,7 +95,7 @@ func (n *Node) hear(ctx context.Context, from caller, request parcel) parcel {
 	if n.faults.cross(ctx, request.Method, from.site, n.config.Self) != nil {
 		return refuse(errCut)
 	}
-	if refusal := n.permit(from, request.Method); refusal != nil {
+	if refusal := n.authorize(from, request.Method); refusal != nil {
 		return refuse(refusal)
 	}
 	if peer := n.peer(from.site); peer != nil {

@@ -1,4 +1,4 @@
-// Package assembly puts a site together up to its transaction layer. Package server does that on a real machine, and
+// Package assembly puts a site together up to its SQL layer. Package server does that on a real machine, and
 // tests and the simulator on imagined ones. It is not meant for programs outside this module.
 package assembly
 
@@ -7,14 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"time"
 
+	"github.com/plenumdb/plenum/cluster"
 	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/replication"
 	"github.com/plenumdb/plenum/storage"
-	"github.com/plenumdb/plenum/txn"
 )
 
 // Config describes a site and what it runs on.
@@ -40,20 +39,22 @@ type Config struct {
 	// KeepGroups keeps the Raft groups that no table uses.
 	KeepGroups bool
 
-	// Crash is as in txn.Config. LinkFaults allows cuts and delays even without it.
+	// Crash ends the process without any clean-up, and does not return. If it is nil, faults are refused, except that
+	// LinkFaults allows cuts and delays.
 	Crash      func()
 	LinkFaults bool
 }
 
-const groupGrace = 10 * time.Second
-
 // Instance is one run of a site.
 type Instance struct {
-	Site  *txn.Site
+	Site  *cluster.Site
 	Node  *transport.Node
 	Store *storage.Store
 
 	catalogLog *replication.BoltLog
+	parts      *parts
+	// stopParts is nil until they have been started.
+	stopParts func()
 }
 
 // Open starts a site, and does not wait for the others. If it refuses to, it has made no directory.
@@ -90,19 +91,12 @@ func Open(config Config) (_ *Instance, err error) {
 	network.Progress = i.Store.Progress()
 	i.Node = transport.New(network)
 
-	layer := txn.Config{
-		Node: i.Node, Store: i.Store, Identity: identity, Log: config.Storage.Log, Crash: config.Crash,
-		RaftLog:        func(group id.Participant) replication.LogStore { return config.RaftLog(i.Store, group) },
-		RaftLogEntries: config.RaftLogEntries,
-	}
-	if !config.KeepGroups {
-		layer.GroupGrace = groupGrace
-	}
-	if i.Site, err = txn.Open(layer); err != nil {
+	if i.parts, err = wire(config, identity, i.Node, i.Store); err != nil {
 		return nil, err
 	}
-	if config.LinkFaults {
-		i.Node.AllowFaults()
+	i.Site = i.parts.site
+	if i.stopParts, err = i.parts.start(); err != nil {
+		return nil, err
 	}
 	i.Node.Serve(config.Listener)
 	return i, nil
@@ -129,19 +123,26 @@ func (i *Instance) raftLog(store *storage.Store, group id.Participant) replicati
 // Ready returns once the site can serve. It fails when ctx ends, or if the cluster will not have the site.
 func (i *Instance) Ready(ctx context.Context) error {
 	select {
-	case <-i.Site.Ready():
+	case <-i.parts.entrance.Ready():
 		return nil
-	case <-i.Site.Membership().Done():
-		return context.Cause(i.Site.Membership())
+	case <-i.Node.Membership().Done():
+		return context.Cause(i.Node.Membership())
 	case <-ctx.Done():
 		return context.Cause(ctx)
 	}
 }
 
-// Close stops the site in good order.
+// HandOver prepares the site to close at no cost to the clients of others: it gives the lead of its groups away, and
+// lets the transactions that it takes part in finish while it turns new ones away. It gives up when ctx ends.
+func (i *Instance) HandOver(ctx context.Context) {
+	i.parts.groups.Leave(ctx)
+	i.parts.participants.Drain(ctx)
+}
+
+// Close stops the site in good order. No transaction may be in use during or after it.
 func (i *Instance) Close() (err error) {
-	if i.Site != nil {
-		i.Site.Close()
+	if i.stopParts != nil {
+		i.stopParts()
 	}
 	if i.Node != nil {
 		i.Node.Close() // Its handlers use the store.

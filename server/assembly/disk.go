@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/plenumdb/plenum/cluster/members"
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/id"
@@ -17,7 +18,6 @@ import (
 	"github.com/plenumdb/plenum/replication"
 	"github.com/plenumdb/plenum/storage"
 	"github.com/plenumdb/plenum/storage/wal"
-	"github.com/plenumdb/plenum/txn"
 	"github.com/plenumdb/plenum/txn/participant"
 )
 
@@ -61,7 +61,7 @@ func (d disk) openCatalogLog(store *storage.Store) (*replication.BoltLog, error)
 	if !damaged {
 		return log, err
 	}
-	alone := txn.Alone(d.identity, participant.LoadCatalog(store, catalog.Empty()))
+	alone := members.Alone(d.identity, participant.LoadCatalog(store, catalog.Empty()))
 	if err := d.refuse(damage, alone, true); err != nil {
 		return nil, err
 	}

@@ -14,7 +14,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/plenumdb/plenum/txn"
+	"github.com/plenumdb/plenum/cluster"
 )
 
 //go:embed page
@@ -33,7 +33,7 @@ type Account interface {
 
 // Config holds what a console is built on.
 type Config struct {
-	Site *txn.Site
+	Site *cluster.Site
 	// Authenticate checks an account as a login does.
 	Authenticate func(ctx context.Context, user, password string, from net.Addr, encrypted bool) (Account, error)
 	// IsOwnHost tells whether a name or an IP address is one by which the site is known.
@@ -60,7 +60,7 @@ func New(config Config) *Console {
 	c := &Console{config: config, routes: http.NewServeMux()}
 	page, _ := fs.Sub(files, "page") // The name is valid.
 	c.routes.Handle("GET /", http.FileServerFS(page))
-	c.routes.Handle("GET "+metricsPath, config.Site.Metrics().Handler(config.Site.State))
+	c.routes.Handle("GET "+metricsPath, config.Site.Metrics().Handler(config.Site.Status.State))
 	c.routes.Handle("GET /api/state", c.withAccount(c.tellState))
 	c.routes.Handle("GET /api/trace/{transaction}", c.withAccount(c.tellTrace))
 	c.routes.Handle("POST /api/demo", c.withAccount(c.obey))

@@ -93,11 +93,11 @@ func (c *Console) obey(w http.ResponseWriter, r *http.Request, account Account) 
 
 func (c *Console) setLink(w http.ResponseWriter, r *http.Request, command Command) {
 	exists := func(number int) bool {
-		return slices.ContainsFunc(c.config.Site.Members(), func(site id.Site) bool { return int(site) == number })
+		return slices.ContainsFunc(c.config.Site.Members.All(), func(site id.Site) bool { return int(site) == number })
 	}
 	if command.Site == command.Other || !exists(command.Site) || !exists(command.Other) {
 		http.Error(w, fmt.Sprintf("there is no link between %d and %d", command.Site, command.Other), http.StatusBadRequest)
-	} else if err := c.config.Site.SetLink(r.Context(), id.Site(command.Site), id.Site(command.Other), command.Action == "cut"); err != nil {
+	} else if err := c.config.Site.Faults.SetLink(r.Context(), id.Site(command.Site), id.Site(command.Other), command.Action == "cut"); err != nil {
 		http.Error(w, err.Error(), http.StatusConflict)
 	} else {
 		w.WriteHeader(http.StatusNoContent)

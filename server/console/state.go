@@ -72,25 +72,25 @@ func (c *Console) tellState(w http.ResponseWriter, r *http.Request, account Acco
 	s := state{Site: here.ID(), User: account.User(), LatencyBounds: metrics.LatencyBounds()}
 	var activities map[id.Site]*message.Activity
 	var asking sync.WaitGroup
-	asking.Go(func() { activities = here.Activity(ctx) })
+	asking.Go(func() { activities = here.Status.Activity(ctx) })
 	if account.Administers() {
 		asking.Go(func() { s.Demo = c.demoState(ctx) })
 	}
-	statuses := here.Survey(ctx, &message.StatusRequest{Transactions: true, Waits: true, Deadlocks: true, Doubts: true})
+	statuses := here.Status.Survey(ctx, &message.StatusRequest{Transactions: true, Waits: true, Deadlocks: true, Doubts: true})
 	if asking.Wait(); ctx.Err() != nil {
 		// A survey that was cut short must not pass for one in which no site answered.
 		http.Error(w, "the sites took too long to answer", http.StatusServiceUnavailable)
 		return
 	}
-	if err := here.Health(); err != nil {
+	if err := here.Health.Check(); err != nil {
 		s.Trouble = err.Error()
 	}
 
 	current := here.Catalog()
-	for _, each := range here.Members() {
+	for _, each := range here.Members.All() {
 		activity := activities[each]
 		described := site{
-			ID: each, SQLAddress: here.SQLAddress(each), Membership: string(current.StateOf(each)),
+			ID: each, SQLAddress: here.Members.SQLAddress(each), Membership: string(current.StateOf(each)),
 			Commits: activity.GetCommits(), Aborts: activity.GetAborts(), Statements: activity.GetStatements(),
 		}
 		if at := slices.IndexFunc(statuses, func(status *message.Status) bool { return id.Site(status.Site) == each }); at >= 0 {

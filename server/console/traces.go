@@ -49,7 +49,7 @@ func (c *Console) tellTrace(w http.ResponseWriter, r *http.Request, _ Account) {
 		http.Error(w, "that is not the id of a transaction", http.StatusBadRequest)
 		return
 	}
-	trace := c.config.Site.Trace(r.Context(), id.Txn(txn))
+	trace := c.config.Site.Status.Trace(r.Context(), id.Txn(txn))
 	if len(trace) == 0 {
 		http.Error(w, "no site that is up has a trace of that transaction", http.StatusNotFound)
 		return

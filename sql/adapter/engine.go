@@ -27,7 +27,7 @@ import (
 
 // Engine compiles the statements of one site.
 type Engine struct {
-	site     *txn.Site
+	site     *txn.Home
 	analyzer *analyzer.Analyzer
 	// system is the plenum database.
 	system gms.Database
@@ -52,7 +52,7 @@ var replacedRules = []string{
 }
 
 // NewEngine returns the engine for a site's tables and for its database of system tables.
-func NewEngine(site *txn.Site, system gms.Database) *Engine {
+func NewEngine(site *txn.Home, system gms.Database) *Engine {
 	e := &Engine{site: site, system: system, definitions: map[*catalog.Table]*definition{}}
 	overrides := gms.EngineOverrides{Builder: gms.BuilderOverrides{Parser: storedParser{gms.NewMysqlParser()}}}
 	e.analyzer = analyzer.NewBuilder(provider{e}).AddOverrides(overrides).Build()

@@ -137,7 +137,7 @@ func (c *change) replace(key string, before, after *catalog.Table) {
 		for _, index := range gone {
 			purges = append(purges, message.Prefixed(planner.KeyPrefix(fragment.ID, index)))
 		}
-		c.tx.Fence(&next, purges...)
+		c.tx.SetSchemaVersion(&next, purges...)
 		fenced[fragment.ID] = &next
 	}
 	if after == nil {
@@ -147,7 +147,7 @@ func (c *change) replace(key string, before, after *catalog.Table) {
 	for _, fragment := range newGlobalFragments(before, after) {
 		next := *fragment
 		next.Version++
-		c.tx.Fence(&next)
+		c.tx.SetSchemaVersion(&next)
 		fenced[fragment.ID] = &next
 	}
 	renew := func(fragments []*catalog.Fragment) []*catalog.Fragment {

@@ -16,6 +16,7 @@ import (
 	"github.com/dolthub/vitess/go/mysql"
 	"github.com/dolthub/vitess/go/vt/sqlparser"
 
+	"github.com/plenumdb/plenum/cluster"
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/sql/adapter"
 	"github.com/plenumdb/plenum/sql/sqlerror"
@@ -25,7 +26,7 @@ import (
 
 // Changer carries out the schema changes of one session.
 type Changer struct {
-	Site   *txn.Site
+	Site   *cluster.Site
 	Engine *adapter.Engine
 	// Options are those of the transaction.
 	Options     txn.Options

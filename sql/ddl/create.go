@@ -126,7 +126,7 @@ func (c *change) place(draft *schema.Draft) error {
 	if _, err := planner.Compile(draft.Table); err != nil {
 		return err
 	}
-	placements, err := planner.NewPlacements(c.next, draft.Table, c.Site.Sites())
+	placements, err := planner.NewPlacements(c.next, draft.Table, c.Site.Members.Active())
 	if err != nil {
 		return err
 	}
@@ -142,7 +142,7 @@ func (c *change) place(draft *schema.Draft) error {
 	for i, wanted := range placements {
 		key := fmt.Sprint(wanted)
 		if _, done := placed[key]; !done {
-			if placed[key], err = c.Site.Place(c.ctx, wanted); err != nil {
+			if placed[key], err = c.Site.Placer.Place(c.ctx, wanted); err != nil {
 				return refusedPlacement(err)
 			}
 		}

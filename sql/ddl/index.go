@@ -28,7 +28,7 @@ func (c *change) fillIndexes(key string, table *planner.Table, indexes []*planne
 	}
 	write := func() error { return filler.Write(c.ctx, c.tx) }
 	// A transaction has one patron, which under LOCK TABLES is taken.
-	if !last && filler.Local() && !table.Temporary() && c.Options.Patron == 0 {
+	if !last && filler.Local() && !table.Temporary() && c.Options.Parent == 0 {
 		if err := c.recordUnfinished(key, table.LastIndexID, indexes); err != nil {
 			return err
 		}
@@ -48,7 +48,7 @@ func (c *change) fillIndexes(key string, table *planner.Table, indexes []*planne
 // side transaction alone, so the change has surely failed.
 func (c *change) aside(lockTimeout time.Duration, work func(*txn.Tx) error) error {
 	options := c.Options
-	options.Patron = c.tx.ID()
+	options.Parent = c.tx.ID()
 	tx := c.Site.Begin(options)
 	defer tx.Rollback()
 	tx.BeginStatement(c.statement.Text, lockTimeout)

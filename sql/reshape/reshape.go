@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/plenumdb/plenum/cluster/move"
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/planner"
-	"github.com/plenumdb/plenum/planner/move"
 	"github.com/plenumdb/plenum/sql/schema"
 	"github.com/plenumdb/plenum/sql/sqlerror"
 	"github.com/plenumdb/plenum/sql/syntax"

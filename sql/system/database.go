@@ -12,8 +12,8 @@ import (
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/types"
 
+	"github.com/plenumdb/plenum/cluster"
 	"github.com/plenumdb/plenum/internal/message"
-	"github.com/plenumdb/plenum/txn"
 )
 
 // Name is the database's name.
@@ -28,7 +28,7 @@ type Session interface {
 type database struct{ tables map[string]*table }
 
 // NewDatabase returns the database as a site sees it.
-func NewDatabase(site *txn.Site) gms.Database {
+func NewDatabase(site *cluster.Site) gms.Database {
 	d := database{map[string]*table{}}
 	for _, t := range tables() {
 		for _, column := range t.columns {
@@ -54,8 +54,8 @@ func (d database) GetTableNames(*gms.Context) ([]string, error) {
 type table struct {
 	name    string
 	columns gms.Schema
-	rows    func(*gms.Context, *txn.Site) []gms.Row
-	site    *txn.Site
+	rows    func(*gms.Context, *cluster.Site) []gms.Row
+	site    *cluster.Site
 }
 
 // collation is that of new tables, so that 'UP' finds what 'up' does.

@@ -21,22 +21,22 @@ func fault(run func(*gms.Context, call) error, parameters ...string) procedure {
 	return procedure{signature: strings.Join(parameters, ", "), least: len(parameters), most: len(parameters), fault: true, run: run}
 }
 
-func cut(ctx *gms.Context, c call) error { return c.site.Cut(ctx, c.siteAt(0), c.siteAt(1)) }
+func cut(ctx *gms.Context, c call) error { return c.site.Faults.Cut(ctx, c.siteAt(0), c.siteAt(1)) }
 
 func cutOneWay(ctx *gms.Context, c call) error {
-	return c.site.CutOneWay(ctx, c.siteAt(0), c.siteAt(1))
+	return c.site.Faults.CutOneWay(ctx, c.siteAt(0), c.siteAt(1))
 }
 
-func heal(ctx *gms.Context, c call) error { return c.site.Heal(ctx) }
+func heal(ctx *gms.Context, c call) error { return c.site.Faults.Heal(ctx) }
 
-func crashAt(_ *gms.Context, c call) error { return c.site.CrashAt(c.arguments[0]) }
+func crashAt(_ *gms.Context, c call) error { return c.site.Faults.CrashAt(c.arguments[0]) }
 
 func delay(ctx *gms.Context, c call) error {
 	length, ok := parseMilliseconds(c.arguments[2])
 	if !ok || length < 0 {
 		return c.wrongArgument(2, "a number of milliseconds")
 	}
-	return c.site.Delay(ctx, c.siteAt(0), c.siteAt(1), length)
+	return c.site.Faults.Delay(ctx, c.siteAt(0), c.siteAt(1), length)
 }
 
 func skew(_ *gms.Context, c call) error {
@@ -44,7 +44,7 @@ func skew(_ *gms.Context, c call) error {
 	if !ok {
 		return c.wrongArgument(0, "a number of milliseconds")
 	}
-	return c.site.Skew(ahead)
+	return c.site.Faults.Skew(ahead)
 }
 
 func parseMilliseconds(text string) (_ time.Duration, ok bool) {

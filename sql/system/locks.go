@@ -9,11 +9,11 @@ import (
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 
+	"github.com/plenumdb/plenum/cluster"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/sql/account"
 	"github.com/plenumdb/plenum/sql/syntax"
-	"github.com/plenumdb/plenum/txn"
 )
 
 func lockColumns() gms.Schema {
@@ -47,7 +47,7 @@ func byTransaction(statuses []*message.Status) map[uint64]*message.TransactionSt
 	return running
 }
 
-func locks(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
+func locks(ctx *gms.Context, site *cluster.Site) (rows []gms.Row) {
 	statuses := survey(ctx, site, &message.StatusRequest{Locks: true, Transactions: true})
 	describe, running := DescribeLocks(site.Catalog()), byTransaction(statuses)
 	for _, status := range statuses {
@@ -58,7 +58,7 @@ func locks(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 	return rows
 }
 
-func lockWaits(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
+func lockWaits(ctx *gms.Context, site *cluster.Site) (rows []gms.Row) {
 	statuses := survey(ctx, site, &message.StatusRequest{Waits: true, Transactions: true})
 	describe, running := DescribeLocks(site.Catalog()), byTransaction(statuses)
 	for _, status := range statuses {
@@ -74,7 +74,7 @@ func lockWaits(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 	return rows
 }
 
-func deadlocks(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
+func deadlocks(ctx *gms.Context, site *cluster.Site) (rows []gms.Row) {
 	var found []*message.Deadlock
 	for _, status := range survey(ctx, site, &message.StatusRequest{Deadlocks: true}) {
 		found = append(found, status.Deadlocks...)

@@ -7,28 +7,29 @@ import (
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/mysql"
 
+	"github.com/plenumdb/plenum/cluster"
+	"github.com/plenumdb/plenum/cluster/members"
+	"github.com/plenumdb/plenum/cluster/move"
 	"github.com/plenumdb/plenum/commit"
 	"github.com/plenumdb/plenum/internal/id"
-	"github.com/plenumdb/plenum/planner/move"
-	"github.com/plenumdb/plenum/txn"
 )
 
 func removeSite(ctx *gms.Context, c call) error {
-	removal := txn.Removal{Stopped: len(c.arguments) > 1, Obstacle: move.Obstacle}
+	removal := members.Removal{Stopped: len(c.arguments) > 1, Obstacle: move.Obstacle}
 	switch {
 	case c.siteAt(0) == 0:
 		return c.wrongArgument(0, "the id of a site")
 	case removal.Stopped && !strings.EqualFold(c.arguments[1], "stopped"):
 		return c.wrongArgument(1, "'stopped'")
 	}
-	return c.site.RemoveSite(ctx, c.siteAt(0), removal)
+	return c.site.Removals.Remove(ctx, c.siteAt(0), removal)
 }
 
 func keepSite(ctx *gms.Context, c call) error {
 	if c.siteAt(0) == 0 {
 		return c.wrongArgument(0, "the id of a site")
 	}
-	return c.site.KeepSite(ctx, c.siteAt(0))
+	return c.site.Removals.Keep(ctx, c.siteAt(0))
 }
 
 func settle(ctx *gms.Context, c call) error {
@@ -42,15 +43,15 @@ func settle(ctx *gms.Context, c call) error {
 	if outcome == commit.Undecided {
 		return c.wrongArgument(1, "'commit' or 'abort'")
 	}
-	warning, err := c.site.Settle(ctx, transaction, outcome, ctx.Client().User)
+	warning, err := c.site.Settler.Settle(ctx, transaction, outcome, ctx.Client().User)
 	if err == nil {
 		ctx.Warn(mysql.ERUnknownError, "%s", warning)
 	}
 	return err
 }
 
-func settlements(_ *gms.Context, site *txn.Site) (rows []gms.Row) {
-	for _, s := range site.Settlements() {
+func settlements(_ *gms.Context, site *cluster.Site) (rows []gms.Row) {
+	for _, s := range site.Settler.Settlements() {
 		outcome := commit.Abort
 		if s.Committed {
 			outcome = commit.Commit

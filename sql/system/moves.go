@@ -7,13 +7,13 @@ import (
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 
+	"github.com/plenumdb/plenum/cluster"
+	"github.com/plenumdb/plenum/cluster/move"
 	"github.com/plenumdb/plenum/internal/id"
-	"github.com/plenumdb/plenum/planner/move"
-	"github.com/plenumdb/plenum/txn"
 )
 
-func moves(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
-	for _, status := range move.List(ctx, site) {
+func moves(ctx *gms.Context, site *cluster.Site) (rows []gms.Row) {
+	for _, status := range site.Moves.List(ctx) {
 		var targets []string
 		for _, target := range status.Targets {
 			targets = append(targets, fmt.Sprintf("%s(%s)", target.Engine, id.JoinSites(target.Sites)))
@@ -28,7 +28,7 @@ func moves(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 		rows = append(rows, row)
 	}
 	// What the balancer has yet to begin is work under way too.
-	for _, table := range move.Pending(site.Catalog(), site.Sites()) {
+	for _, table := range move.Pending(site.Catalog(), site.Members.Active()) {
 		if !slices.ContainsFunc(rows, func(row gms.Row) bool { return row[0] == table.Database && row[1] == table.Name }) {
 			rows = append(rows, gms.Row{table.Database, table.Name, move.Balancing, nil, nil, "queued", nil, nil, nil, nil, nil})
 		}

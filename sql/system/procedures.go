@@ -9,6 +9,7 @@ import (
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/vitess/go/mysql"
 
+	"github.com/plenumdb/plenum/cluster"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/sql/sqlerror"
 	"github.com/plenumdb/plenum/txn"
@@ -37,13 +38,13 @@ var procedures = map[string]procedure{
 }
 
 // Call runs one of the database's procedures.
-func Call(ctx *gms.Context, site *txn.Site, name string, arguments gms.Row) error {
+func Call(ctx *gms.Context, site *cluster.Site, name string, arguments gms.Row) error {
 	c := call{site: site, name: strings.ToLower(name)}
 	p, known := procedures[c.name]
 	switch {
 	case !known:
 		return sqlerror.New(sqlerror.DoesNotExist, "PROCEDURE %s.%s does not exist", Name, c.name)
-	case p.fault && !site.FaultsAllowed():
+	case p.fault && !site.Faults.Allowed:
 		return NeedsFaults(Name + "." + c.name)
 	case len(arguments) < p.least || len(arguments) > p.most:
 		return sqlerror.New(sqlerror.WrongArgumentCount, "Incorrect number of arguments for PROCEDURE %s.%s(%s); got %d",
@@ -61,7 +62,7 @@ func Call(ctx *gms.Context, site *txn.Site, name string, arguments gms.Row) erro
 
 // A call has its arguments as text, so that a number means the same in quotes, in a variable or as a parameter.
 type call struct {
-	site      *txn.Site
+	site      *cluster.Site
 	name      string
 	arguments []string
 }

@@ -11,10 +11,10 @@ import (
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/types"
 
+	"github.com/plenumdb/plenum/cluster"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/planner"
-	"github.com/plenumdb/plenum/txn"
 )
 
 func tables() []*table {
@@ -59,18 +59,18 @@ func tables() []*table {
 	}
 }
 
-func survey(ctx *gms.Context, site *txn.Site, request *message.StatusRequest) []*message.Status {
-	statuses := site.Survey(ctx, request)
+func survey(ctx *gms.Context, site *cluster.Site, request *message.StatusRequest) []*message.Status {
+	statuses := site.Status.Survey(ctx, request)
 	slices.SortFunc(statuses, func(a, b *message.Status) int { return cmp.Compare(a.Site, b.Site) })
 	return statuses
 }
 
 func milliseconds(nanoseconds int64) int64 { return time.Duration(nanoseconds).Milliseconds() }
 
-func sites(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
+func sites(ctx *gms.Context, site *cluster.Site) (rows []gms.Row) {
 	statuses := survey(ctx, site, &message.StatusRequest{})
-	for _, each := range site.Members() {
-		row := gms.Row{int64(each), site.SQLAddress(each), "down", truth(false), nil, nil}
+	for _, each := range site.Members.All() {
+		row := gms.Row{int64(each), site.Members.SQLAddress(each), "down", truth(false), nil, nil}
 		if at := slices.IndexFunc(statuses, func(s *message.Status) bool { return id.Site(s.Site) == each }); at >= 0 {
 			s := statuses[at]
 			row = gms.Row{int64(each), s.SqlAddress, "up", truth(s.IsDeadlockCoordinator), int64(s.PhantomCycles), int64(s.CommitRecords)}
@@ -80,7 +80,7 @@ func sites(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 	return rows
 }
 
-func fragments(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
+func fragments(ctx *gms.Context, site *cluster.Site) (rows []gms.Row) {
 	leaderOf := Leaders(survey(ctx, site, &message.StatusRequest{}))
 	stored := site.Catalog().Tables
 	for _, key := range slices.Sorted(maps.Keys(stored)) {
@@ -101,7 +101,7 @@ func fragments(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 	return rows
 }
 
-func transactions(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
+func transactions(ctx *gms.Context, site *cluster.Site) (rows []gms.Row) {
 	for _, status := range survey(ctx, site, &message.StatusRequest{Transactions: true}) {
 		for _, t := range status.Transactions {
 			rows = append(rows, gms.Row{
@@ -113,7 +113,7 @@ func transactions(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 	return rows
 }
 
-func inDoubt(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
+func inDoubt(ctx *gms.Context, site *cluster.Site) (rows []gms.Row) {
 	for _, status := range survey(ctx, site, &message.StatusRequest{Doubts: true}) {
 		for _, doubt := range status.Doubts {
 			awaited := make([]string, len(doubt.WaitingFor))
@@ -131,7 +131,7 @@ func inDoubt(ctx *gms.Context, site *txn.Site) (rows []gms.Row) {
 	return rows
 }
 
-func lastCommit(ctx *gms.Context, _ *txn.Site) (rows []gms.Row) {
+func lastCommit(ctx *gms.Context, _ *cluster.Site) (rows []gms.Row) {
 	events := ctx.Session.(Session).LastCommit(ctx)
 	for i, event := range events {
 		kind := "message"

@@ -119,7 +119,7 @@ func (r *request) conflicts(other *request) bool {
 
 // exempts tells whether the request may ignore an owner's locks.
 func (r *request) exempts(o *Owner) bool {
-	return o == r.owner || r.ticket.GetPatron() != 0 && r.ticket.GetPatron() == uint64(o.txn)
+	return o == r.owner || r.ticket.GetParent() != 0 && r.ticket.GetParent() == uint64(o.txn)
 }
 
 // blocks tells whether the owner holds a lock that conflicts with the request.
@@ -128,10 +128,10 @@ func (o *Owner) blocks(r *request) bool {
 		(o.exclusive.Overlaps(r.span) || r.exclusive && o.shared.Overlaps(r.span) || !r.intent && o.intended.Overlaps(r.span))
 }
 
-// queuesBehind tells whether the request must wait for an earlier one. With a patron it passes all, since they wait
-// for the patron.
+// queuesBehind tells whether the request must wait for an earlier one. With a parent transaction it passes all, since they wait
+// for the parent.
 func (r *request) queuesBehind(earlier *request) bool {
-	return r.ticket.GetPatron() == 0 && r.owner != earlier.owner && r.conflicts(earlier) && !r.owner.blocks(earlier)
+	return r.ticket.GetParent() == 0 && r.owner != earlier.owner && r.conflicts(earlier) && !r.owner.blocks(earlier)
 }
 
 func (r *request) grantable(ahead []*request) bool {

@@ -35,8 +35,8 @@ type participant struct {
 	host    *Host
 	space   *storage.Space
 	changed func()
-	// tenure is nil while the site does not serve the participant.
-	tenure atomic.Pointer[tenure]
+	// server is nil while the site does not serve the participant.
+	server atomic.Pointer[server]
 
 	// horizon is raised before the versions below it are removed.
 	horizon atomic.Uint64

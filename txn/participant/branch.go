@@ -1,17 +1,21 @@
 package participant
 
 import (
+	"bytes"
 	"context"
-	"errors"
 	"maps"
+	"math/rand/v2"
 	"slices"
+	"sync"
 	"time"
 
+	"github.com/plenumdb/plenum/commit"
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/txn/lock"
+	"github.com/plenumdb/plenum/txn/ordering"
 )
 
 // A branch is a transaction's part at one participant.
@@ -19,20 +23,21 @@ import (
 // It may be dropped at any time until it is bound, which is when it takes a timestamp to prepare or to commit. From
 // then on only the log ends it.
 type branch struct {
-	txn   id.Txn
-	grant uint64
+	txn id.Txn
+	// id is never given again, in this epoch or another. The home names it in every later request and in the vote, so a
+	// transaction whose locks were lost, even for a moment, is not taken for one that has kept them.
+	id    uint64
 	owner *lock.Owner
-	order order
 	// ended is closed when the branch is gone, and its writes are durable or dropped.
 	ended chan struct{}
 
+	// The rest is guarded by the mutex of branches.
+	order order
 	// checked holds the schema versions that are locked, and known to be current.
 	checked map[id.Fragment]uint64
-	// writesTo lists the fragments in which it has asked for an exclusive lock.
-	writesTo []id.Fragment
 	// ceiling is the greatest commit timestamp that the branch has allowed as a reader.
 	ceiling clock.Timestamp
-	// changes came with the request that has stagedStep.
+	// changes came with the request that has stagedStep. They do not change once the branch is bound.
 	changes    *message.Changes
 	stagedStep uint64
 
@@ -45,195 +50,121 @@ type branch struct {
 
 func (b *branch) isBound() bool { return b.timestamp != 0 }
 
-func (b *branch) mayWriteTo(fragment id.Fragment) bool {
-	// One that was prepared before the tenure began has only its changes to show.
-	ofFragment := func(row *message.Row) bool { return catalog.FragmentOf(row.Key) == fragment }
-	return slices.Contains(b.writesTo, fragment) || b.writesTo == nil && slices.ContainsFunc(b.changes.GetWrites(), ofFragment)
+// branches is the table of an epoch's branches, and of the locks and timestamps that they hold. It is safe for
+// concurrent use. This file makes and ends branches, and binding.go takes them to their commit.
+type branches struct {
+	*epoch
+	locks   *lock.Table
+	order   *ordering.Table
+	ceiling *ceiling
+	leases  *leases
+
+	// mu is never held during I/O.
+	mu sync.Mutex
+	// refusing turns new transactions away.
+	refusing, closed bool
+	lastID           uint64
+	byTxn            map[id.Txn]*branch
+	// bound holds the branches that have a timestamp.
+	bound map[*branch]struct{}
+	// collecting is the horizon of the last collection that has begun.
+	collecting clock.Timestamp
 }
 
-func (t *tenure) addBranchLocked(txn id.Txn, held []*message.Lock) *branch {
-	t.lastGrant++
-	b := &branch{
-		txn: txn, grant: t.lastGrant, owner: t.locks.Join(txn, held),
-		ended: make(chan struct{}), checked: map[id.Fragment]uint64{},
+func newBranches(e *epoch, lastCeiling clock.Timestamp, ceiling *ceiling, leases *leases) *branches {
+	return &branches{
+		epoch: e, ceiling: ceiling, leases: leases, locks: lock.NewTable(e.host.WaitBegan),
+		// Who read what is forgotten, but no read was above the ceiling.
+		order:  ordering.NewTable(lastCeiling+1, e.host.WaitBegan),
+		lastID: rand.Uint64() >> 1, byTxn: map[id.Txn]*branch{}, bound: map[*branch]struct{}{},
+		collecting: clock.Timestamp(e.horizon.Load()),
 	}
-	t.branches[txn] = b
+}
+
+func (t *branches) addLocked(txn id.Txn, held []*message.Lock) *branch {
+	t.lastID++
+	b := &branch{txn: txn, id: t.lastID, owner: t.locks.Join(txn, held), ended: make(chan struct{}), checked: map[id.Fragment]uint64{}}
+	t.byTxn[txn] = b
 	return b
 }
 
 // join returns the branch that a ticket belongs to, and makes one for a transaction's first request.
-func (t *tenure) join(ticket *message.Ticket) (*branch, error) {
+func (t *branches) join(ticket *message.Ticket) (*branch, error) {
 	t.mu.Lock()
-	b := t.branches[id.Txn(ticket.Txn)]
-	first := b == nil && ticket.Grant == 0
-	if first && !t.draining && !t.closed {
-		b = t.addBranchLocked(id.Txn(ticket.Txn), nil)
+	b := t.byTxn[id.Txn(ticket.Txn)]
+	first := b == nil && ticket.Branch == 0
+	if first && !t.refusing && !t.closed {
+		b = t.addLocked(id.Txn(ticket.Txn), nil)
 	}
 	t.mu.Unlock()
 	switch {
 	case b == nil && first:
-		return nil, t.host.notServing(t.id)
-	case b == nil || ticket.Grant != 0 && ticket.Grant != b.grant:
+		return nil, t.notServing()
+	case b == nil || ticket.Branch != 0 && ticket.Branch != b.id:
 		return nil, t.locksLost()
 	}
 	return b, nil
 }
 
-// lastsLocked tells whether the branch still exists.
-func (t *tenure) lastsLocked(b *branch) bool { return t.branches[b.txn] == b }
-
-// looseLocked tells whether the branch still exists and is not bound.
-func (t *tenure) looseLocked(b *branch) bool { return t.lastsLocked(b) && !b.isBound() }
-
-// bindLocked gives the branch a timestamp, unless that would pass the ceiling. It happens under the mutex under
-// which readers look for bound branches, so a reader either waits for the branch or is earlier than it.
-func (t *tenure) bindLocked(b *branch, ceiling uint64) bool {
-	if owner := b.order.owner; owner != nil {
-		// Its own timestamp is below every ceiling, but must be ahead of the collection of old versions.
-		if owner.Timestamp <= t.collecting {
-			return false
-		}
-		b.timestamp, t.bound[b] = owner.Timestamp, struct{}{}
-		return true
-	}
-	now := t.clock.Now()
-	if ceiling != 0 && uint64(now) > ceiling {
-		return false
-	}
-	b.timestamp, t.bound[b] = now, struct{}{}
-	return true
+// find returns the branch of a transaction, or nil.
+func (t *branches) find(txn id.Txn) *branch {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.byTxn[txn]
 }
 
-func (t *tenure) dropLocked(b *branch) {
-	if !t.lastsLocked(b) {
-		return
+func (t *branches) count() int {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return len(t.byTxn)
+}
+
+// refuseNew turns new transactions away until admitNew, and returns how many branches are left.
+func (t *branches) refuseNew() (left int) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.refusing = true
+	return len(t.byTxn)
+}
+
+func (t *branches) admitNew() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.refusing = false
+}
+
+// drop ends the branch of a transaction, if it has one. If that is bound, its outcome must be in the log.
+func (t *branches) drop(txn id.Txn) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if b := t.byTxn[txn]; b != nil {
+		t.dropLocked(b)
 	}
-	delete(t.branches, b.txn)
+}
+
+// dropLocked needs a branch that is in the table.
+func (t *branches) dropLocked(b *branch) {
+	delete(t.byTxn, b.txn)
 	delete(t.bound, b)
 	t.leaveOrderLocked(b)
 	t.locks.Release(b.owner)
 	close(b.ended)
+	t.leases.endWriter(b)
 }
 
-// abandonLocked drops a loose branch whose transaction may yet commit elsewhere, at a time up to its ceiling.
-func (t *tenure) abandonLocked(b *branch) {
+// abandonLocked drops an unbound branch whose transaction may yet commit elsewhere, at a time up to the ceiling that it
+// was promised here. Whoever gets its locks next must commit later than that, so the clock moves first.
+func (t *branches) abandonLocked(b *branch) {
 	t.clock.Observe(b.ceiling)
 	t.dropLocked(b)
 }
 
-// acquire locks a claim.
-func (t *tenure) acquire(ctx context.Context, b *branch, ticket *message.Ticket, claim *message.Claim) error {
-	if byTimestamp(claim) {
-		return t.admitUnread(ctx, b, ticket, claim)
-	}
-	t.noteLocksAmongTimestamps(b, claim)
-	if claim.Exclusive {
-		if err := t.admitWriter(ctx, b, claim); err != nil {
-			return err
-		}
-	}
-	if err := t.lockSchema(ctx, b, ticket, claim); err != nil {
-		return err
-	}
-	for _, span := range claim.Spans {
-		if err := t.lockSpan(ctx, b, ticket, span, claim.Exclusive); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// lockSchema keeps the fragment's schema from changing under the transaction, and checks that it has not already.
-func (t *tenure) lockSchema(ctx context.Context, b *branch, ticket *message.Ticket, claim *message.Claim) error {
-	fragment, exclusive := id.Fragment(claim.Fragment), claim.Exclusive && len(claim.Spans) == 0
-	t.mu.Lock()
-	version, checked := b.checked[fragment]
-	t.mu.Unlock()
-	if checked && version == claim.SchemaVersion && !exclusive {
-		return nil
-	}
-	if err := t.lockSpan(ctx, b, ticket, message.Point(catalog.Prefix(fragment)), exclusive); err != nil {
-		return err
-	}
-	if _, err := t.checkSchema(claim, clock.Newest); err != nil {
-		return err
-	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	b.checked[fragment] = claim.SchemaVersion
-	return nil
-}
-
-// A wait for a lock that a prepared transaction holds must end with the tenure; close sees to that by dropping the
-// waiter's branch.
-func (t *tenure) lockSpan(ctx context.Context, b *branch, ticket *message.Ticket, span *message.Span, exclusive bool) error {
-	err := t.locks.Acquire(ctx, b.owner, span, exclusive, ticket)
-	if ticket.LockTimeoutNanos <= 0 && errors.Is(err, lock.ErrTimeout) {
-		t.awaitCommitting(ctx, b, span, exclusive, ticket)
-		err = t.locks.Acquire(ctx, b.owner, span, exclusive, ticket)
-	}
-	return t.waitFailure(err)
-}
-
-// decisionWait is how long a request that is not to wait gives a prepared transaction, whose client may already have
-// been told that it has committed.
-const decisionWait = time.Second
-
-// awaitCommitting waits for the bound branches that are in the way of a lock.
-func (t *tenure) awaitCommitting(ctx context.Context, b *branch, span *message.Span, exclusive bool, ticket *message.Ticket) {
-	t.mu.Lock()
-	bound := slices.Collect(maps.Keys(t.bound))
-	t.mu.Unlock()
-	ctx, cancel := context.WithTimeout(ctx, decisionWait)
-	defer cancel()
-	for _, other := range bound {
-		if !t.locks.Blocks(other.owner, b.owner, span, exclusive, ticket) {
-			continue
-		}
-		select {
-		case <-other.ended:
-		case <-ctx.Done():
-		}
-	}
-}
-
-// waitFailure turns the way in which a wait has ended into what the home is told.
-func (t *tenure) waitFailure(err error) error {
-	switch {
-	case errors.Is(err, lock.ErrReleased):
-		return t.locksLost()
-	case errors.Is(err, lock.ErrTimeout):
-		return message.Fail(message.Cause_LOCK_TIMEOUT, "another transaction holds the lock")
-	default:
-		return err
-	}
-}
-
-func (t *tenure) lock(ctx context.Context, request *message.LockRequest) (*message.LockReply, error) {
-	if err := t.checkPermit(request); err != nil {
-		return nil, err
-	}
-	b, err := t.join(request.Ticket)
-	if err != nil {
-		return nil, err
-	}
-	for _, claim := range request.Claims {
-		if err := t.acquire(ctx, b, request.Ticket, claim); err != nil {
-			return nil, err
-		}
-	}
-	if err := t.checkPermit(request); err != nil {
-		return nil, err
-	}
-	return &message.LockReply{Grant: b.grant, Timestamp: t.timestampOf(b)}, t.log.Verify()
-}
-
 // release ends a branch that is not bound. The request has brought the home's clock, which is past the commit
 // timestamp if the home knows it.
-func (t *tenure) release(_ context.Context, request *message.ReleaseRequest) (*message.Nothing, error) {
+func (t *branches) release(_ context.Context, request *message.ReleaseRequest) (*message.Nothing, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	switch b := t.branches[id.Txn(request.Ticket.Txn)]; {
+	switch b := t.byTxn[id.Txn(request.Ticket.Txn)]; {
 	case b == nil || b.isBound():
 	case request.InDoubt:
 		t.abandonLocked(b)
@@ -241,4 +172,106 @@ func (t *tenure) release(_ context.Context, request *message.ReleaseRequest) (*m
 		t.dropLocked(b)
 	}
 	return &message.Nothing{}, nil
+}
+
+// dropOrphans ends the unbound branches of the transactions that their homes will not release.
+func (t *branches) dropOrphans(orphaned func(id.Txn) bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for txn, b := range t.byTxn {
+		if !b.isBound() && orphaned(txn) {
+			t.abandonLocked(b)
+		}
+	}
+}
+
+// close ends every wait for a lock, by dropping the branch that waits. Bound branches wait for none.
+func (t *branches) close() {
+	t.order.Close()
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.closed = true
+	for _, b := range t.byTxn {
+		if !b.isBound() {
+			t.dropLocked(b)
+		}
+	}
+}
+
+func (t *branches) schemaChecked(b *branch, fragment id.Fragment, version uint64) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	checkedVersion, checked := b.checked[fragment]
+	return checked && checkedVersion == version
+}
+
+func (t *branches) noteSchemaChecked(b *branch, fragment id.Fragment, version uint64) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	b.checked[fragment] = version
+}
+
+func (t *branches) allBound() []*branch {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return slices.Collect(maps.Keys(t.bound))
+}
+
+func anyWriter(*branch) bool { return true }
+
+// awaitWriters waits for the chosen among the branches that are bound now and write to the request's claim.
+func (t *branches) awaitWriters(ctx context.Context, request *message.ReadRequest, chosen func(*branch) bool) error {
+	var writers []*branch
+	t.mu.Lock()
+	for b := range t.bound {
+		if chosen(b) && touches(b.changes.GetWrites(), request.Claim) {
+			writers = append(writers, b)
+		}
+	}
+	t.mu.Unlock()
+	if len(writers) == 0 {
+		return nil
+	}
+	ctx, done := t.whileAlive(ctx)
+	defer done()
+	timeout := time.NewTimer(time.Duration(request.Ticket.LockTimeoutNanos))
+	defer timeout.Stop()
+	for _, b := range writers {
+		select {
+		case <-b.ended:
+		case <-timeout.C:
+			return message.Fail(message.Cause_LOCK_TIMEOUT, "transaction %v has written these rows and is in doubt", b.txn)
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+	return nil
+}
+
+// touches tells whether any of the sorted writes is to the claim's spans or to its fragment's schema.
+func touches(writes []*message.Row, claim *message.Claim) bool {
+	written := func(span *message.Span) bool {
+		i, _ := slices.BinarySearchFunc(writes, span.Start, func(row *message.Row, key []byte) int {
+			return bytes.Compare(row.Key, key)
+		})
+		return i < len(writes) && span.Contains(writes[i].Key)
+	}
+	return slices.ContainsFunc(claim.GetSpans(), written) ||
+		written(message.Point(catalog.Prefix(id.Fragment(claim.GetFragment()))))
+}
+
+// partners lists the other writers of the transactions that are prepared here. Such a transaction may have been
+// acknowledged with a timestamp that this site's clock has not reached.
+func (t *branches) partners() (partners []uint32) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for b := range t.bound {
+		for _, member := range b.plan.GetMembers() {
+			other := member.Participant
+			if commit.Role(member.Role) == commit.Writer && other != uint32(t.id) && !slices.Contains(partners, other) {
+				partners = append(partners, other)
+			}
+		}
+	}
+	return partners
 }

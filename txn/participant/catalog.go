@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"math"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/plenumdb/plenum/internal/catalog"
@@ -14,8 +15,6 @@ import (
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/storage"
 )
-
-// What the catalog's group serves beyond any other participant: its version, and sequences.
 
 // schemaSpan holds the rows of the catalog.
 func schemaSpan() *message.Span {
@@ -50,33 +49,39 @@ func LoadCatalog(store *storage.Store, previous *catalog.Catalog) *catalog.Catal
 // catalogWait bounds the wait for a schema change that is in doubt.
 const catalogWait = 5 * time.Second
 
-// catalogVersion returns a version that includes every change acknowledged so far.
-func (t *tenure) catalogVersion(ctx context.Context, _ *message.Nothing) (*message.CatalogVersion, error) {
+// catalogService is what the catalog's group serves beyond any other participant: its version, and sequences.
+type catalogService struct {
+	*epoch
+	branches *branches
+	// announced is the last version that the followers were told of.
+	announced atomic.Uint64
+
+	mu        sync.Mutex
+	sequences map[id.Sequence]*sequence
+}
+
+// version returns a version that includes every change acknowledged so far.
+func (c *catalogService) version(ctx context.Context, _ *message.Nothing) (*message.CatalogVersion, error) {
 	everything := &message.ReadRequest{
 		Ticket: &message.Ticket{LockTimeoutNanos: int64(catalogWait)},
 		Claim:  &message.Claim{Fragment: uint32(catalog.SchemaFragment), Spans: []*message.Span{schemaSpan()}},
 	}
-	if err := t.awaitWriters(ctx, everything, anyWriter); err != nil {
+	if err := c.branches.awaitWriters(ctx, everything, anyWriter); err != nil {
 		return nil, err
 	}
-	version := t.space.Counter(catalogCounter)
-	if t.announced.Swap(version) != version {
-		t.announce()
+	version := c.space.Counter(catalogCounter)
+	if c.announced.Swap(version) != version {
+		c.announce()
 	}
-	return &message.CatalogVersion{Version: version}, t.log.Verify()
+	return &message.CatalogVersion{Version: version}, c.log.Verify()
 }
 
-// sequences gives out values from ranges that are reserved in the log. A tenure leaves the rest of its ranges unused.
-type sequences struct {
-	mu   sync.Mutex
-	byID map[id.Sequence]*sequence
-}
-
+// A sequence gives out values from ranges that are reserved in the log. An epoch leaves the rest of its ranges unused.
 type sequence struct {
 	mu latch.Latch
 	// The values up to last are given out, and those up to reserved may be.
 	last, reserved uint64
-	// requests counts the requests of this tenure. A sequence reserves as many values ahead, so one that is
+	// requests counts the requests of this epoch. A sequence reserves as many values ahead, so one that is
 	// seldom used leaves no gaps to speak of.
 	requests uint64
 }
@@ -87,23 +92,22 @@ func sequenceKey(name id.Sequence) []byte {
 	return binary.BigEndian.AppendUint32(catalog.Prefix(catalog.SequenceFragment), uint32(name))
 }
 
-func (t *tenure) sequence(name id.Sequence) *sequence {
-	all := &t.sequences
-	all.mu.Lock()
-	defer all.mu.Unlock()
-	if all.byID == nil {
-		all.byID = map[id.Sequence]*sequence{}
+func (c *catalogService) sequence(name id.Sequence) *sequence {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.sequences == nil {
+		c.sequences = map[id.Sequence]*sequence{}
 	}
-	if all.byID[name] == nil {
-		reserved, _ := binary.Uvarint(t.space.Row(sequenceKey(name), clock.Newest).GetValue())
-		all.byID[name] = &sequence{last: reserved, reserved: reserved}
+	if c.sequences[name] == nil {
+		reserved, _ := binary.Uvarint(c.space.Row(sequenceKey(name), clock.Newest).GetValue())
+		c.sequences[name] = &sequence{last: reserved, reserved: reserved}
 	}
-	return all.byID[name]
+	return c.sequences[name]
 }
 
 // nextValues gives consecutive values, starting from 1. A sequence that is used up gives its last value again.
-func (t *tenure) nextValues(_ context.Context, request *message.SequenceRequest) (*message.SequenceReply, error) {
-	s := t.sequence(id.Sequence(request.Sequence))
+func (c *catalogService) nextValues(_ context.Context, request *message.SequenceRequest) (*message.SequenceReply, error) {
+	s := c.sequence(id.Sequence(request.Sequence))
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	before := max(s.last, max(request.Floor, 1)-1)
@@ -111,14 +115,14 @@ func (t *tenure) nextValues(_ context.Context, request *message.SequenceRequest)
 	if last > s.reserved {
 		reserved := saturatingAdd(last, min(s.requests, longestReservation))
 		row := &message.Row{Key: sequenceKey(id.Sequence(request.Sequence)), Value: binary.AppendUvarint(nil, reserved)}
-		command := &message.OnePhase{Timestamp: uint64(t.clock.Now()), Changes: &message.Changes{Writes: []*message.Row{row}}}
-		if err := t.log.write(&message.Entry{Command: &message.Entry_OnePhase{OnePhase: command}}, forced); err != nil {
+		command := &message.OnePhase{Timestamp: uint64(c.clock.Now()), Changes: &message.Changes{Writes: []*message.Row{row}}}
+		if err := c.log.write(&message.Entry{Command: &message.Entry_OnePhase{OnePhase: command}}, forced); err != nil {
 			return nil, err
 		}
 		s.reserved = reserved
 	}
 	s.last, s.requests = last, s.requests+1
-	return &message.SequenceReply{First: saturatingAdd(before, 1)}, t.log.Verify()
+	return &message.SequenceReply{First: saturatingAdd(before, 1)}, c.log.Verify()
 }
 
 func saturatingAdd(a, b uint64) uint64 { return a + min(b, math.MaxUint64-a) }

@@ -52,16 +52,19 @@ func leaveHints(batch *storage.Batch, span *message.Span, at clock.Timestamp, si
 	}
 }
 
+// hints sends and fetches what the copies on disks have missed.
+type hints struct{ *epoch }
+
 // catchUp fetches what this site has missed from each of the others.
-func (t *tenure) catchUp() {
-	node := t.host.Node
+func (h *hints) catchUp() {
+	node := h.host.Node
 	for _, site := range node.Sites() {
 		for request := new(message.CatchUpRequest); site != node.Self(); {
-			reply, err := transport.CatchUp.Call(t.alive, node, site, request)
+			reply, err := transport.CatchUp.Call(h.alive, node, site, request)
 			if err != nil || len(reply.Missed) == 0 {
 				break
 			}
-			if t.log.write(&message.Entry{Command: &message.Entry_CatchUp{CatchUp: reply}}, forced) != nil {
+			if h.log.write(&message.Entry{Command: &message.Entry_CatchUp{CatchUp: reply}}, forced) != nil {
 				return
 			}
 			request = new(message.CatchUpRequest)
@@ -72,19 +75,19 @@ func (t *tenure) catchUp() {
 	}
 }
 
-// dropHints deletes the hints for sites that will never ask for them.
-func (t *tenure) dropHints() {
-	for _, site := range t.host.Node.ShutOut() {
-		for t.alive.Err() == nil {
+// dropUnwanted deletes the hints for sites that will never ask for them.
+func (h *hints) dropUnwanted() {
+	for _, site := range h.host.Node.ShutOut() {
+		for h.alive.Err() == nil {
 			delivered := &message.Delivered{Site: uint32(site)}
-			for _, stored := range t.space.Records(storage.Hints, hintsFor(uint32(site))) {
+			for _, stored := range h.space.Records(storage.Hints, hintsFor(uint32(site))) {
 				hint := new(message.Hint)
-				t.space.Decode(stored, hint)
+				h.space.Decode(stored, hint)
 				if delivered.Hints = append(delivered.Hints, hint); len(delivered.Hints) == hintsPerPage {
 					break
 				}
 			}
-			if len(delivered.Hints) == 0 || t.log.write(&message.Entry{Command: &message.Entry_Delivered{Delivered: delivered}}, unforced) != nil {
+			if len(delivered.Hints) == 0 || h.log.write(&message.Entry{Command: &message.Entry_Delivered{Delivered: delivered}}, unforced) != nil {
 				break
 			}
 		}
@@ -105,22 +108,22 @@ func (p *participant) applyCatchUp(batch *storage.Batch, page *message.CatchUpRe
 }
 
 // tellMissed drops the hints that a site has acted on, and returns a page of those that are left.
-func (t *tenure) tellMissed(_ context.Context, from id.Site, request *message.CatchUpRequest) (*message.CatchUpReply, error) {
-	if !t.enter() {
-		return nil, t.host.notServing(t.id)
+func (h *hints) tellMissed(_ context.Context, from id.Site, request *message.CatchUpRequest) (*message.CatchUpReply, error) {
+	if !h.enter() {
+		return nil, h.notServing()
 	}
-	defer t.work.Done()
+	defer h.work.Done()
 	if len(request.Stored) > 0 {
-		delivered := &message.Delivered{Site: uint32(from), Hints: request.Stored, Timestamp: uint64(t.clock.Now())}
-		if err := t.log.write(&message.Entry{Command: &message.Entry_Delivered{Delivered: delivered}}, unforced); err != nil {
+		delivered := &message.Delivered{Site: uint32(from), Hints: request.Stored, Timestamp: uint64(h.clock.Now())}
+		if err := h.log.write(&message.Entry{Command: &message.Entry_Delivered{Delivered: delivered}}, unforced); err != nil {
 			return nil, err
 		}
 	}
 	reply, size := new(message.CatchUpReply), 0
-	for _, stored := range t.space.Records(storage.Hints, hintsFor(uint32(from))) {
+	for _, stored := range h.space.Records(storage.Hints, hintsFor(uint32(from))) {
 		missed := &message.Missed{Hint: new(message.Hint)}
-		if t.space.Decode(stored, missed.Hint); missed.Hint.Span.IsPoint() {
-			missed.Row = t.space.Row(missed.Hint.Span.Start, clock.Newest)
+		if h.space.Decode(stored, missed.Hint); missed.Hint.Span.IsPoint() {
+			missed.Row = h.space.Row(missed.Hint.Span.Start, clock.Newest)
 		}
 		reply.Missed = append(reply.Missed, missed)
 		if size += missed.SizeVT(); size >= bytesPerPage || len(reply.Missed) == hintsPerPage {
@@ -128,7 +131,7 @@ func (t *tenure) tellMissed(_ context.Context, from id.Site, request *message.Ca
 		}
 	}
 	if len(reply.Missed) > 0 {
-		t.log.flush() // A version is visible before its commit is durable.
+		h.log.flush() // A version is visible before its commit is durable.
 	}
 	return reply, nil
 }

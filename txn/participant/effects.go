@@ -15,7 +15,7 @@ import (
 // site that has just restarted can begin a commit before the voters have noticed that it is up.
 const sendTimeout = 3 * time.Second
 
-// carryOut performs effects, and those that follow from them. It fails only if the tenure has ended.
+// carryOut performs effects, and those that follow from them. It fails only if the epoch has ended.
 func (r *run) carryOut(effects []commit.Effect) error {
 	var voteAsked, flushed bool
 	for _, effect := range effects {
@@ -28,9 +28,9 @@ func (r *run) carryOut(effects []commit.Effect) error {
 		case commit.Send:
 			r.send(effect)
 		case commit.Release:
-			r.dropBranch()
+			r.commits.branches.drop(r.txn)
 		case commit.Answer:
-			r.tenure.clock.Observe(clock.Timestamp(effect.Timestamp))
+			r.commits.clock.Observe(clock.Timestamp(effect.Timestamp))
 			r.answer <- effect
 		case commit.SetTimer:
 			r.setTimer(effect.For)
@@ -55,80 +55,64 @@ func (r *run) carryOut(effects []commit.Effect) error {
 }
 
 func (r *run) vote() commit.Vote {
-	t, member := r.tenure, r.plan.Members[r.self]
+	c, member := r.commits, r.plan.Members[r.self]
 	if commit.Role(member.Role) == commit.Reader {
 		// The locks stay until the home releases them with the commit timestamp. To let go now, the participant
 		// would have to move its clock to the ceiling.
-		ceiling, err := t.confirmLocks(r.txn, member.Grant, ReadMargin+time.Duration(r.plan.PatienceNanos))
+		ceiling, err := c.branches.confirmLocks(r.txn, member.Branch, ReadMargin+time.Duration(r.plan.PatienceNanos))
 		if err != nil {
 			return commit.Vote{Choice: commit.No}
 		}
 		return commit.Vote{Choice: commit.ReadOnly, Timestamp: uint64(ceiling)}
 	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	b := t.branches[r.txn]
-	if b == nil || b.grant != member.Grant || b.changes == nil || b.isBound() || !t.bindLocked(b, r.plan.Ceiling) {
+	b := c.branches.bindToVote(r.plan, member.Branch)
+	if b == nil {
 		return commit.Vote{Choice: commit.No}
 	}
-	b.plan = r.plan
 	return commit.Vote{Choice: commit.Yes, Timestamp: uint64(b.timestamp)}
 }
 
 func (r *run) log(effect commit.Log) error {
-	t, record := r.tenure, effect.Record
-	t.clock.Observe(clock.Timestamp(record.CommitTimestamp))
-	t.mu.Lock()
-	b := t.branches[r.txn]
-	if b != nil && record.VotedYes && record.Outcome() == commit.Commit {
-		b.applying = true
+	c, record := r.commits, effect.Record
+	c.clock.Observe(clock.Timestamp(record.CommitTimestamp))
+	if record.VotedYes && record.Outcome() == commit.Commit {
+		c.branches.beginApplying(r.txn)
 	}
-	t.mu.Unlock()
-
 	step := &message.Step{Record: encodeRecord(r.plan, record)}
 	if record.VotedYes && !r.logged.VotedYes {
-		step.Prepared = &message.Prepared{Changes: b.changes, Locks: t.locks.HeldBy(b.owner)}
+		step.Prepared = c.branches.prepared(r.txn)
 	}
-	if err := t.log.write(&message.Entry{Command: &message.Entry_Step{Step: step}}, effect.Forced); err != nil {
+	if err := c.log.write(&message.Entry{Command: &message.Entry_Step{Step: step}}, effect.Forced); err != nil {
 		return err
 	}
 	r.logged = record
 	if r.plan.Trace {
-		t.host.Traces.Log(r.txn, record.State.String(), t.host.Node.Self(), effect.Forced)
+		c.host.Traces.Log(r.txn, record.State.String(), c.host.Node.Self(), effect.Forced)
 	}
 	if record.VotedYes && record.Outcome() != commit.Undecided {
-		r.dropBranch()
+		r.commits.branches.drop(r.txn)
 	}
 	return nil
 }
 
-func (r *run) dropBranch() {
-	t := r.tenure
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if b := t.branches[r.txn]; b != nil {
-		t.dropLocked(b)
-	}
-}
-
 // forget deletes the record at once on a disk. In a group that takes a round, which the sweeper shares among many.
 func (r *run) forget() error {
-	if r.logged.State == commit.Initial || r.tenure.id.IsGroup() {
+	if r.logged.State == commit.Initial || r.commits.id.IsGroup() {
 		r.forgotten = r.logged.State != commit.Initial
 		return nil
 	}
 	r.logged = commit.Record{}
-	return r.tenure.forget([]uint64{uint64(r.txn)})
+	return r.commits.log.write(forgetEntry(uint64(r.txn)), unforced)
 }
 
-func (t *tenure) forget(txns []uint64) error {
-	return t.log.write(&message.Entry{Command: &message.Entry_Forget{Forget: &message.TxnList{Txns: txns}}}, unforced)
+func forgetEntry(txns ...uint64) *message.Entry {
+	return &message.Entry{Command: &message.Entry_Forget{Forget: &message.TxnList{Txns: txns}}}
 }
 
 // send does not wait, but keeps the messages to one member in order. The protocols are safe without that; a commit
 // that overtook its pre-commit would only make a run without failures differ from the next.
 func (r *run) send(effect commit.Send) {
-	t, host := r.tenure, r.tenure.host
+	c, host := r.commits, r.commits.host
 	arrived := func(id.Site) {}
 	if r.plan.Trace {
 		arrived = host.Traces.Send(r.txn, effect.Message.Kind.String(), host.Node.Self())
@@ -136,9 +120,9 @@ func (r *run) send(effect commit.Send) {
 	m := encodeMessage(r.plan, r.self, effect.To, effect.Message)
 	previous, sent := r.lastSent[effect.To], make(chan struct{})
 	r.lastSent[effect.To] = sent
-	t.work.Go(func() {
+	c.work.Go(func() {
 		defer close(sent)
-		ctx, cancel := context.WithTimeout(t.alive, sendTimeout)
+		ctx, cancel := context.WithTimeout(c.alive, sendTimeout)
 		defer cancel()
 		await(previous)
 		var reached id.Site
@@ -165,7 +149,7 @@ func await(sends ...chan struct{}) {
 func (h *Host) CrashAt(point commit.CrashPoint) { h.armed.Store(uint32(point)) }
 
 func (r *run) reach(point commit.CrashPoint) {
-	if host := r.tenure.host; !r.plan.Internal && commit.CrashPoint(host.armed.Load()) == point {
+	if host := r.commits.host; !r.plan.Internal && commit.CrashPoint(host.armed.Load()) == point {
 		await(r.lastSent...) // What was sent before the point has arrived.
 		host.Crash()
 	}

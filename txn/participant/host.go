@@ -2,9 +2,21 @@
 // space's one vote in atomic commit.
 //
 // There is one implementation over two kinds of log. In a Raft group every copy applies the log (apply.go) and the
-// leader serves. On a site's own disk the site does both. All that is kept in memory belongs to a tenure: one
-// leadership, or one run of the site. When a tenure ends its locks are gone, and the next one starts from the log
-// with the locks of prepared transactions only. A home notices by its grant, which no tenure gives twice.
+// leader serves. On a site's own disk the site does both. All that is kept in memory belongs to an epoch: one
+// leadership, or one run of the site. When an epoch ends its locks are gone, and the next one starts from the log
+// with the locks of prepared transactions only. A home notices, since no epoch gives the id of a branch twice.
+//
+// A server (server.go) is the parts that serve during one epoch:
+//
+//	branches   the transactions that are here, and their locks and timestamps
+//	claims     gives a branch what it asks for, through the locker or the timestamp scheduler
+//	reader     reads under locks, by timestamps and from snapshots
+//	onePhase   commits a transaction that writes only here
+//	commits    runs the machines of package commit for all others
+//	leases     makes read leases yield to writers
+//	ceiling    keeps later epochs above the timestamps that this one has promised
+//	hints      brings a copy up to date that has missed writes
+//	sweeper    removes what ended transactions have left
 //
 // Uncommitted writes never reach the rows, so there is nothing to undo: to abort is to drop them.
 package participant
@@ -17,6 +29,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/plenumdb/plenum/commit"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/transport"
@@ -46,10 +59,12 @@ type Config struct {
 // Host runs the participants of one site. It is safe for concurrent use.
 type Host struct {
 	Config
-	disk    *tenure
+	disk    *server
 	endDisk context.CancelFunc
 	// armed holds the commit.CrashPoint at which the site is to crash, or 0.
 	armed atomic.Uint32
+	// lastTimestamp is the last that the site has chosen for a transaction.
+	lastTimestamp atomic.Uint64
 
 	mu           sync.RWMutex
 	participants map[id.Participant]*participant
@@ -61,33 +76,23 @@ func NewHost(config Config) *Host {
 	var alive context.Context
 	alive, h.endDisk = context.WithCancel(context.Background())
 	p := h.add(id.Disk(h.Node.Self()), nil)
-	h.disk = newTenure(p, &diskLog{participant: p, alive: alive})
-	p.tenure.Store(h.disk)
+	h.disk = newServer(p, &diskLog{participant: p, alive: alive})
+	p.server.Store(h.disk)
 
-	ticket := func(ticket *message.Ticket) *message.Ticket { return ticket }
-	transport.Lock.Handle(h.Node, byTicket(h, (*message.LockRequest).GetTicket, (*tenure).admitLock))
-	transport.Read.Handle(h.Node, byTicket(h, (*message.ReadRequest).GetTicket, (*tenure).admitRead))
-	transport.ReadSeveral.Handle(h.Node, byTicket(h, sharedTicket, (*tenure).readSeveral))
-	transport.Changes.Handle(h.Node, byTicket(h, changesTicket, (*tenure).changes))
-	transport.HeldLocks.Handle(h.Node, byTicket(h, ticket, (*tenure).heldLocks))
-	transport.Present.Handle(h.Node, byTicket(h, ticket, (*tenure).present))
-	transport.Confirm.Handle(h.Node, byTicket(h, (*message.ConfirmRequest).GetTicket, (*tenure).confirm))
-	transport.Stage.Handle(h.Node, byTicket(h, (*message.WriteRequest).GetTicket, (*tenure).stage))
-	transport.CommitOnePhase.Handle(h.Node, byTicket(h, (*message.WriteRequest).GetTicket, (*tenure).commitOnePhase))
-	transport.Release.Handle(h.Node, byTicket(h, (*message.ReleaseRequest).GetTicket, (*tenure).release))
-	transport.Sequence.Handle(h.Node, addressed(h, toCatalog[*message.SequenceRequest], (*tenure).nextValues))
-	transport.CatalogVersion.Handle(h.Node, addressed(h, toCatalog[*message.Nothing], (*tenure).catalogVersion))
-	transport.Commit.Handle(h.Node, h.receive)
-	transport.Unsettled.Handle(h.Node, addressed(h, (*message.TxnList).GetParticipant, (*tenure).unsettled))
-	transport.Permit.Handle(h.Node, h.answerPermit)
-	transport.CatchUp.Handle(h.Node, h.disk.tellMissed)
+	h.handleRequests()
 	return h
 }
 
-// Start lets the disk's unfinished commits go on. The site must be able to reach the others by now.
-func (h *Host) Start() { h.disk.resume() }
+// Commit runs a commit protocol from the home, and returns the channel on which the outcome arrives if it becomes
+// known. The writers must have their changes staged.
+func (h *Host) Commit(plan *message.CommitPlan) (<-chan commit.Answer, error) {
+	return h.disk.commits.coordinate(plan)
+}
 
-// Close ends the tenure of the disk. Those of the groups end with Config.Groups.
+// Start lets the disk's unfinished commits go on. The site must be able to reach the others by now.
+func (h *Host) Start() { h.disk.commits.resume() }
+
+// Close ends the epoch of the disk. Those of the groups end with Config.Groups.
 func (h *Host) Close() {
 	h.endDisk()
 	h.disk.close()
@@ -119,43 +124,18 @@ func (h *Host) StopGroup(name id.Participant) {
 
 // Drain turns new transactions away for good, and waits until the others have ended and their outcomes are told.
 func (h *Host) Drain(ctx context.Context) {
-	busy := func(t *tenure) bool {
-		t.mu.Lock()
-		defer t.mu.Unlock()
-		t.draining = true
-		for _, r := range t.runs {
-			if r.busy || !r.view.finished {
-				return true
+	unfinished := func(state runState) bool { return state.busy || !state.finished }
+	for ; ctx.Err() == nil; time.Sleep(time.Millisecond) {
+		busy := false
+		for _, s := range h.servers() {
+			if s.branches.refuseNew() > 0 || slices.ContainsFunc(s.commits.states(), unfinished) {
+				busy = true
 			}
 		}
-		return len(t.branches) > 0
-	}
-	for ctx.Err() == nil && len(slices.DeleteFunc(h.tenures(), func(t *tenure) bool { return !busy(t) })) > 0 {
-		time.Sleep(time.Millisecond)
-	}
-}
-
-func (t *tenure) admitLock(ctx context.Context, request *message.LockRequest) (*message.LockReply, error) {
-	for _, claim := range request.Claims {
-		if err := t.admitClaim(ctx, claim); err != nil {
-			return nil, err
+		if !busy {
+			return
 		}
 	}
-	return t.lock(ctx, request)
-}
-
-func (t *tenure) admitRead(ctx context.Context, request *message.ReadRequest) (*message.ReadReply, error) {
-	if err := t.admitClaim(ctx, request.Claim); err != nil {
-		return nil, err
-	}
-	return t.read(ctx, request)
-}
-
-func (t *tenure) admitClaim(ctx context.Context, claim *message.Claim) error {
-	if t.id.IsGroup() {
-		return nil
-	}
-	return t.host.Admit(ctx, id.Fragment(claim.GetFragment()))
 }
 
 func (h *Host) all() []*participant {
@@ -164,14 +144,24 @@ func (h *Host) all() []*participant {
 	return slices.Collect(maps.Values(h.participants))
 }
 
-// tenures lists the participants that the site serves now.
-func (h *Host) tenures() (tenures []*tenure) {
+// servers lists those of the participants that the site serves now.
+func (h *Host) servers() (servers []*server) {
 	for _, p := range h.all() {
-		if t := p.tenure.Load(); t != nil {
-			tenures = append(tenures, t)
+		if s := p.server.Load(); s != nil {
+			servers = append(servers, s)
 		}
 	}
-	return tenures
+	return servers
+}
+
+// serverOf returns nil if the site does not serve the participant now.
+func (h *Host) serverOf(name id.Participant) *server {
+	h.mu.RLock()
+	defer h.mu.RUnlock()
+	if p := h.participants[name]; p != nil {
+		return p.server.Load()
+	}
+	return nil
 }
 
 func (h *Host) notServing(name id.Participant) error {
@@ -183,38 +173,4 @@ func (h *Host) notServing(name id.Participant) error {
 		failure.Leader = uint32(group.Leader())
 	}
 	return failure
-}
-
-// addressed makes a handler that passes a request to the tenure of the participant that it names.
-func addressed[Request, Reply message.Message](
-	h *Host, address func(Request) uint32, serve func(*tenure, context.Context, Request) (Reply, error),
-) func(context.Context, id.Site, Request) (Reply, error) {
-	return func(ctx context.Context, _ id.Site, request Request) (none Reply, _ error) {
-		name := id.Participant(address(request))
-		h.mu.RLock()
-		p := h.participants[name]
-		h.mu.RUnlock()
-		if p != nil {
-			if t := p.tenure.Load(); t != nil && t.enter() {
-				defer t.work.Done()
-				return serve(t, ctx, request)
-			}
-		}
-		return none, h.notServing(name)
-	}
-}
-
-func byTicket[Request, Reply message.Message](
-	h *Host, ticket func(Request) *message.Ticket, serve func(*tenure, context.Context, Request) (Reply, error),
-) func(context.Context, id.Site, Request) (Reply, error) {
-	return addressed(h, func(request Request) uint32 { return ticket(request).GetParticipant() }, serve)
-}
-
-func toCatalog[Request message.Message](Request) uint32 { return uint32(id.Catalog) }
-
-func recipient(m *message.CommitMessage) uint32 {
-	if members := m.GetPlan().GetMembers(); int(m.To) < len(members) {
-		return members[m.To].Participant
-	}
-	return 0
 }

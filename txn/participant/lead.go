@@ -17,11 +17,11 @@ const (
 
 // lead serves the group until the leadership ends, or until it is to go to another member.
 func (p *participant) lead(leadership *replication.Leadership) {
-	t := newTenure(p, groupLog{leadership})
-	p.tenure.Store(t)
-	defer t.close()
-	defer p.tenure.Store(nil)
-	t.resume()
+	s := newServer(p, groupLog{leadership})
+	p.server.Store(s)
+	defer s.close()
+	defer p.server.Store(nil)
+	s.commits.resume()
 
 	leaving, tries := p.host.Groups.Leaving(), 0
 	for next := clock.Next(handoverCheck); ; {
@@ -29,17 +29,18 @@ func (p *participant) lead(leadership *replication.Leadership) {
 		case <-next:
 		case <-leaving:
 			leaving = nil
-		case <-t.alive.Done():
+		case <-s.alive.Done():
 			return
 		}
-		switch next = clock.Next(handoverCheck); {
+		next = clock.Next(handoverCheck)
+		switch {
 		case !leadership.Misplaced():
-		case t.drain(drainTime):
+		case s.drain(drainTime):
 			return
 		case !leadership.Unwelcome():
 			next = time.After(drainRest)
 		case tries == lastTry:
-			t.suspendPermits() // The successor will wait out no lease, and so no permit.
+			s.leases.suspend() // The successor will not wait out the leader's lease, and so no read lease either.
 			return
 		default:
 			next, tries = time.After(drainTime), tries+1

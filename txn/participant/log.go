@@ -8,13 +8,13 @@ import (
 	"github.com/plenumdb/plenum/replication"
 )
 
-// A log is where a tenure makes things last.
+// A log is where an epoch makes things last.
 type log interface {
-	// Context ends with the tenure.
+	// Context ends with the epoch.
 	Context() context.Context
-	// Verify succeeds if nobody else has served the participant between the tenure's beginning and the call.
+	// Verify succeeds if nobody else has served the participant between the epoch's beginning and the call.
 	Verify() error
-	// write returns once the entry is applied and, if it is forced, durable. If it fails, the tenure is over and the
+	// write returns once the entry is applied and, if it is forced, durable. If it fails, the epoch is over and the
 	// entry may or may not have been written.
 	write(entry *message.Entry, forced bool) error
 	// flush makes all that has been written durable.
@@ -59,8 +59,3 @@ type groupLog struct{ *replication.Leadership }
 func (l groupLog) write(entry *message.Entry, _ bool) error { return l.Append(message.Encode(entry)) }
 
 func (groupLog) flush() {}
-
-// announce is for a follower that is about to be waited for. It learns that an entry has committed from the next one.
-func (t *tenure) announce() {
-	t.work.Go(func() { _ = t.log.write(&message.Entry{Command: &message.Entry_Ceiling{}}, unforced) })
-}

@@ -22,11 +22,11 @@ func (p *participant) commitRecords() iter.Seq[*message.CommitRecord] {
 	}
 }
 
-// recoverCommit brings back the run of a stored record and, if it holds a yes, the branch with its locks.
-func (t *tenure) recoverCommit(stored *message.CommitRecord) {
-	r, err := t.newRun(stored.Plan)
+// recoverRun brings back the run of a stored record and, if it holds a yes, the branch with its locks.
+func (c *commits) recoverRun(stored *message.CommitRecord) {
+	r, err := c.newRun(stored.Plan)
 	if err != nil {
-		t.host.Store.Halt(err)
+		c.host.Store.Halt(err)
 	}
 	record := decodeRecord(stored)
 	r.logged, r.view.record = record, record
@@ -34,24 +34,12 @@ func (t *tenure) recoverCommit(stored *message.CommitRecord) {
 	if !record.HoldsYes() {
 		return
 	}
-	data, prepared := t.space.Record(storage.Prepared, recordName(stored.Plan.Txn)), new(message.Prepared)
+	data, prepared := c.space.Record(storage.Prepared, recordName(stored.Plan.Txn)), new(message.Prepared)
 	if data == nil {
-		t.host.Store.Halt(fmt.Errorf("%v has voted for transaction %v and lacks its writes", t.id, r.txn))
+		c.host.Store.Halt(fmt.Errorf("%v has voted for transaction %v and lacks its writes", c.id, r.txn))
 	}
-	t.space.Decode(data, prepared)
-	b := t.addBranchLocked(r.txn, prepared.Locks)
-	b.changes, b.plan, b.timestamp = prepared.Changes, stored.Plan, clock.Timestamp(record.PrepareTimestamp)
-	t.bound[b] = struct{}{}
-	t.restoreOrder(b, prepared.Locks)
-}
-
-// resume starts the runs that recovery has found.
-func (t *tenure) resume() {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	for _, r := range t.runs {
-		r.wakeLocked()
-	}
+	c.space.Decode(data, prepared)
+	c.branches.restore(stored.Plan, prepared, clock.Timestamp(record.PrepareTimestamp))
 }
 
 // Recovery counts the transactions that the logs of a site still had records of when it started.

@@ -1,7 +1,6 @@
 package participant
 
 import (
-	"context"
 	"time"
 
 	"github.com/plenumdb/plenum/commit"
@@ -12,11 +11,11 @@ import (
 // A run drives one participant's machine in the commit of one transaction. It is the one driver of all protocols:
 // events queue up, and a goroutine, which exists only while there are some, carries out their effects in order.
 type run struct {
-	tenure *tenure
-	txn    id.Txn
-	plan   *message.CommitPlan
-	self   commit.Member
-	since  time.Time
+	commits *commits
+	txn     id.Txn
+	plan    *message.CommitPlan
+	self    commit.Member
+	since   time.Time
 
 	// These belong to the goroutine.
 	machine *commit.Machine
@@ -31,7 +30,7 @@ type run struct {
 	// timeouts counts the expired timers, each of which makes the next one longer.
 	timeouts int
 
-	// These are guarded by the tenure's mutex.
+	// These are guarded by the mutex of commits.
 	events []event
 	busy   bool
 	timer  *time.Timer
@@ -53,50 +52,12 @@ type view struct {
 	forgotten  bool
 }
 
-func (t *tenure) newRun(plan *message.CommitPlan) (*run, error) {
-	machine, self, err := newMachine(plan, t.id)
-	if err != nil {
-		return nil, err
+// awaited lists the participants that the run waits for.
+func (v view) awaited(plan *message.CommitPlan) (participants []uint32) {
+	for _, member := range v.waitingFor {
+		participants = append(participants, plan.Members[member].Participant)
 	}
-	r := &run{tenure: t, txn: id.Txn(plan.Txn), plan: plan, self: self, since: time.Now(), machine: machine}
-	r.lastSent = make([]chan struct{}, len(plan.Members))
-	t.runs[r.txn] = r
-	return r, nil
-}
-
-// Commit runs a commit protocol from the home, and returns the channel on which the outcome arrives if it becomes
-// known. The writers must have their changes staged.
-func (h *Host) Commit(plan *message.CommitPlan) (<-chan commit.Answer, error) {
-	t, answer := h.disk, make(chan commit.Answer, 1)
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	r, err := t.newRun(plan)
-	if err != nil {
-		return nil, err
-	}
-	r.answer = answer
-	r.postLocked(r.machine.Start)
-	return answer, nil
-}
-
-// receive queues a message of a commit protocol.
-func (t *tenure) receive(_ context.Context, m *message.CommitMessage) (_ *message.Nothing, err error) {
-	// Without a record a member answers no, and a deposed leader would not know of its successor's yes.
-	if err := t.log.Verify(); err != nil {
-		return nil, err
-	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	r := t.runs[id.Txn(m.Plan.Txn)]
-	if r == nil {
-		if r, err = t.newRun(m.Plan); err != nil {
-			return nil, err
-		}
-	}
-	if len(r.events) < maxEvents {
-		r.postLocked(func() []commit.Effect { return r.machine.Receive(commit.Member(m.From), decodeMessage(m)) })
-	}
-	return &message.Nothing{}, nil
+	return participants
 }
 
 func (r *run) postLocked(e event) {
@@ -105,28 +66,28 @@ func (r *run) postLocked(e event) {
 }
 
 func (r *run) wakeLocked() {
-	if t := r.tenure; !r.busy && !t.closed && t.runs[r.txn] == r {
+	if c := r.commits; !r.busy && !c.closed && c.runs[r.txn] == r {
 		r.busy = true
-		t.work.Go(r.work)
+		c.work.Go(r.work)
 	}
 }
 
 func (r *run) work() {
 	for e := r.next(); e != nil; e = r.next() {
 		if r.carryOut(e()) != nil {
-			return // The tenure is over, and the next one resumes from the log.
+			return // The epoch is over, and the next one resumes from the log.
 		}
 	}
 }
 
 // next publishes the run's state and takes its next event. Without one, it lets the goroutine end.
 func (r *run) next() (e event) {
-	t := r.tenure
-	t.mu.Lock()
-	defer t.mu.Unlock()
+	c := r.commits
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	idle := r.machine.Idle()
 	r.view = view{record: r.logged, finished: idle || r.machine.Finished(), waitingFor: r.machine.WaitingFor(), forgotten: r.forgotten}
-	if len(r.events) > 0 && !t.closed {
+	if len(r.events) > 0 && !c.closed {
 		e, r.events = r.events[0], r.events[1:]
 		return e
 	}
@@ -135,7 +96,7 @@ func (r *run) next() (e event) {
 		r.stopTimer()
 	}
 	if idle && r.logged.State == commit.Initial {
-		delete(t.runs, r.txn)
+		delete(c.runs, r.txn)
 	}
 	return nil
 }

@@ -15,8 +15,8 @@ func TestTheSweeperIsOfferedOnlyWhatTheMachineHasForgotten(t *testing.T) {
 		{Participant: uint32(id.Group(1)), Role: uint32(commit.Writer)},
 		{Participant: uint32(id.Group(2)), Role: uint32(commit.Writer)},
 	}}
-	group := &tenure{participant: &participant{id: id.Group(1)}, runs: map[id.Txn]*run{}}
-	group.recoverCommit(encodeRecord(plan, commit.Record{State: commit.Committed, VotedYes: true}))
+	group := &commits{epoch: &epoch{participant: &participant{id: id.Group(1)}}, runs: map[id.Txn]*run{}}
+	group.recoverRun(encodeRecord(plan, commit.Record{State: commit.Committed, VotedYes: true}))
 	r := group.runs[1]
 	r.events = append(r.events, r.machine.Settled)
 
@@ -29,6 +29,6 @@ func TestTheSweeperIsOfferedOnlyWhatTheMachineHasForgotten(t *testing.T) {
 		}
 	}
 	if !r.view.forgotten || group.runs[1] != r {
-		t.Fatal("the settled run does not wait for the sweeper")
+		t.Fatal("the forgotten run does not wait for the sweeper")
 	}
 }

@@ -11,17 +11,18 @@ import (
 
 // Describe adds to a site's status what its participants know.
 func (h *Host) Describe(request *message.StatusRequest, status *message.Status) {
-	for _, t := range h.tenures() {
-		if t.id.IsGroup() {
-			status.Leads = append(status.Leads, uint32(t.id))
+	for _, s := range h.servers() {
+		if s.id.IsGroup() {
+			status.Leads = append(status.Leads, uint32(s.id))
 		}
 		if request.Locks {
-			status.Locks = append(status.Locks, t.locks.Held()...)
+			status.Locks = append(status.Locks, s.branches.locks.Held()...)
 		}
 		if request.Waits {
-			status.Waits = append(status.Waits, t.waits()...)
+			status.Waits = append(append(status.Waits, s.branches.locks.Waits()...), s.branches.order.Waits()...)
 		}
-		t.describeCommits(request, status)
+		status.CommitRecords += uint64(s.onePhase.count())
+		s.commits.describe(request, status)
 	}
 	for _, held := range status.Locks {
 		held.Site = status.Site
@@ -31,32 +32,28 @@ func (h *Host) Describe(request *message.StatusRequest, status *message.Status) 
 	}
 }
 
-func (t *tenure) describeCommits(request *message.StatusRequest, status *message.Status) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	status.CommitRecords += uint64(len(t.runs) + len(t.outcomes))
-	if r := t.runs[id.Txn(request.Trace)]; r != nil && (r.busy || !r.view.finished) {
+func (c *commits) describe(request *message.StatusRequest, status *message.Status) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	status.CommitRecords += uint64(len(c.runs))
+	if r := c.runs[id.Txn(request.Trace)]; r != nil && (r.busy || !r.view.finished) {
 		status.TraceUnfinished = true
 	}
 	if !request.Doubts {
 		return
 	}
-	for _, r := range t.runs {
-		if !r.view.record.HoldsYes() {
-			continue
+	for _, r := range c.runs {
+		if r.view.record.HoldsYes() {
+			status.Doubts = append(status.Doubts, &message.Doubt{
+				Txn: uint64(r.txn), Site: status.Site, Participant: uint32(c.id), AgeNanos: int64(time.Since(r.since)),
+				Protocol: commit.Protocol(r.plan.Protocol).String(), State: r.view.record.State.String(),
+				WaitingFor: r.view.awaited(r.plan),
+			})
 		}
-		doubt := &message.Doubt{
-			Txn: uint64(r.txn), Site: status.Site, Participant: uint32(t.id), AgeNanos: int64(time.Since(r.since)),
-			Protocol: commit.Protocol(r.plan.Protocol).String(), State: r.view.record.State.String(),
-		}
-		for _, member := range r.view.waitingFor {
-			doubt.WaitingFor = append(doubt.WaitingFor, r.plan.Members[member].Participant)
-		}
-		status.Doubts = append(status.Doubts, doubt)
 	}
 }
 
 // heldLocks, unlike a site's status, never comes from a leader that has been deposed.
-func (t *tenure) heldLocks(context.Context, *message.Ticket) (*message.Status, error) {
+func (t *branches) heldLocks(context.Context, *message.Ticket) (*message.Status, error) {
 	return &message.Status{Locks: t.locks.Held()}, t.log.Verify()
 }

@@ -2,6 +2,7 @@ package participant
 
 import (
 	"context"
+	"math"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -16,110 +17,114 @@ import (
 // collectPeriod is the time between two collections of old versions.
 const collectPeriod = 10 * time.Second
 
-// Ledgers holds the ledgers of the homes that answered.
-type Ledgers map[id.Site]*message.Ledger
+// Homes holds the active transactions of the homes that have answered.
+type Homes map[id.Site]*message.ActiveTransactions
 
 // ended tells whether a transaction's home is known to be done with it.
-func (l Ledgers) ended(txn id.Txn) bool {
-	ledger := l[txn.Home()]
-	if ledger == nil || txn.Number() >= ledger.NextNumber {
+func (h Homes) ended(txn id.Txn) bool {
+	home := h[txn.Home()]
+	if home == nil || txn.Number() >= home.NextNumber {
 		return false
 	}
-	_, active := slices.BinarySearch(ledger.Active, txn.Number())
+	_, active := slices.BinarySearch(home.Active, txn.Number())
 	return !active
 }
 
 // horizon is the oldest snapshot that a home which can be reached may read.
-func (l Ledgers) horizon() clock.Timestamp {
+func (h Homes) horizon() clock.Timestamp {
 	horizon := clock.Newest
-	for _, ledger := range l {
-		horizon = min(horizon, clock.Timestamp(ledger.OldestSnapshot))
+	for _, home := range h {
+		horizon = min(horizon, clock.Timestamp(home.OldestSnapshot))
 	}
 	return horizon
 }
 
-// sweeper is the state of a tenure's housekeeping. Each kind of it runs once at a time.
+// Sweep asks all homes for their active transactions, and removes what the others have left at the participants that
+// the site serves. It frees locks at once, and does the rest in the background.
+func (h *Host) Sweep(ctx context.Context) {
+	homes := Homes(transport.ActiveTransactions.CallAll(ctx, h.Node, &message.Nothing{}))
+	for _, site := range id.Without(h.Node.ShutOut(), h.Node.Self()) {
+		// It is done with all its transactions.
+		homes[site] = &message.ActiveTransactions{NextNumber: math.MaxUint64, OldestSnapshot: uint64(clock.Newest)}
+	}
+	if homes[h.Node.Self()] == nil {
+		return // The site is stopping. Without any home, all old versions would count as garbage.
+	}
+	for _, s := range h.servers() {
+		s.sweeper.sweep(homes)
+	}
+}
+
+// A sweeper does an epoch's housekeeping. Each of its two jobs runs once at a time.
 type sweeper struct {
+	*epoch
+	branches *branches
+	onePhase *onePhase
+	commits  *commits
+	hints    *hints
+
 	forgetting, maintaining atomic.Bool
 	collected               time.Time
 }
 
-// Sweep removes what finished transactions and dead homes have left at the participants that the site serves. It
-// frees locks at once, and does the rest in the background. The ledgers must include the site's own.
-func (h *Host) Sweep(ledgers Ledgers) {
-	for _, t := range h.tenures() {
-		t.dropOrphans(ledgers)
-		t.background(&t.sweeper.forgetting, func() {
-			t.settle(ledgers)
-			t.forgetFinished(ledgers)
-		})
-		// These two take turns: see catchup.go.
-		t.background(&t.sweeper.maintaining, func() {
-			if t == h.disk {
-				t.catchUp()
-				t.dropHints()
-			}
-			t.collect(ledgers.horizon())
-		})
-	}
+func (s *sweeper) sweep(homes Homes) {
+	s.branches.dropOrphans(func(txn id.Txn) bool { return homes.ended(txn) || !s.host.Node.Up(txn.Home()) })
+	s.background(&s.forgetting, func() {
+		s.findForgettable(homes)
+		s.deleteForgotten(homes)
+	})
+	// Catching up and collecting take turns, for the reason in catchup.go.
+	s.background(&s.maintaining, func() {
+		if !s.id.IsGroup() {
+			s.hints.catchUp()
+			s.hints.dropUnwanted()
+		}
+		s.collect(homes.horizon())
+	})
 }
 
-func (t *tenure) background(running *atomic.Bool, job func()) {
-	if running.CompareAndSwap(false, true) && t.enter() {
+func (s *sweeper) background(running *atomic.Bool, job func()) {
+	if running.CompareAndSwap(false, true) && s.enter() {
 		go func() {
-			defer t.work.Done()
+			defer s.work.Done()
 			defer running.Store(false)
 			job()
 		}()
 	}
 }
 
-// dropOrphans aborts the unprepared transactions of homes that are down, or whose release was lost.
-func (t *tenure) dropOrphans(ledgers Ledgers) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	for txn, b := range t.branches {
-		if !b.isBound() && (ledgers.ended(txn) || !t.host.Node.Up(txn.Home())) {
-			t.abandonLocked(b)
-		}
-	}
-}
-
-// settle tells decided runs when nobody can ask for their outcome any more.
-func (t *tenure) settle(ledgers Ledgers) {
+// findForgettable tells decided runs when nobody can ask for their outcome any more: the home is done with the
+// transaction, so no member will prepare it anew, and every member has said that it is not waiting.
+func (s *sweeper) findForgettable(homes Homes) {
 	candidates, questions := map[uint64]*run{}, map[id.Participant][]uint64{}
-	t.mu.Lock()
-	for txn, r := range t.runs {
-		if r.view.record.Outcome() == commit.Undecided || r.view.forgotten || !ledgers.ended(txn) {
+	for _, state := range s.commits.states() {
+		r := state.run
+		if !state.decided() || state.forgotten || !homes.ended(r.txn) {
 			continue
 		}
-		candidates[uint64(txn)] = r
+		candidates[uint64(r.txn)] = r
 		for place, member := range r.plan.Members {
 			// A witness away from the home has neither data nor a client, so it may be left to conclude what it likes.
 			matters := commit.Member(place) == commit.Home || commit.Role(member.Role) != commit.Witness
-			if other := id.Participant(member.Participant); matters && other != t.id && !t.host.gone(other) {
-				questions[other] = append(questions[other], uint64(txn))
+			if other := id.Participant(member.Participant); matters && other != s.id && !s.host.gone(other) {
+				questions[other] = append(questions[other], uint64(r.txn))
 			}
 		}
 	}
-	t.mu.Unlock()
-
 	for other, txns := range questions {
-		for _, txn := range t.askUnsettled(other, txns) {
+		for _, txn := range s.askUndecided(other, txns) {
 			delete(candidates, txn)
 		}
 	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
 	for _, r := range candidates {
-		r.postLocked(r.machine.Settled)
+		s.commits.allowForgetting(r)
 	}
 }
 
-// askUnsettled returns those of the transactions that another participant is not known to be done with.
-func (t *tenure) askUnsettled(other id.Participant, txns []uint64) []uint64 {
-	_ = t.host.Locator.Try(other, func(site id.Site) error {
-		reply, err := transport.Unsettled.Call(t.alive, t.host.Node, site, &message.TxnList{Participant: uint32(other), Txns: txns})
+// askUndecided returns those of the transactions that another participant is not known to be done with.
+func (s *sweeper) askUndecided(other id.Participant, txns []uint64) []uint64 {
+	_ = s.host.Locator.Try(other, func(site id.Site) error {
+		reply, err := transport.Undecided.Call(s.alive, s.host.Node, site, &message.TxnList{Participant: uint32(other), Txns: txns})
 		if err == nil {
 			txns = reply.Txns
 		}
@@ -128,59 +133,29 @@ func (t *tenure) askUnsettled(other id.Participant, txns []uint64) []uint64 {
 	return txns
 }
 
-// unsettled returns those of the transactions whose outcome this participant may still have to ask for.
-func (t *tenure) unsettled(_ context.Context, request *message.TxnList) (*message.TxnList, error) {
-	reply := new(message.TxnList)
-	t.mu.Lock()
-	for _, txn := range request.Txns {
-		r := t.runs[id.Txn(txn)]
-		if t.branches[id.Txn(txn)] != nil || r != nil && r.view.record.Outcome() == commit.Undecided {
-			reply.Txns = append(reply.Txns, txn)
-		}
-	}
-	t.mu.Unlock()
-	// The asker forgets on the strength of this answer, so a crash must not take back what it rests on.
-	t.log.flush()
-	return reply, t.log.Verify()
-}
-
-// forgetFinished deletes the records of forgotten runs, and the outcomes that their homes have heard.
-func (t *tenure) forgetFinished(ledgers Ledgers) {
-	var txns []uint64
+// deleteForgotten deletes the records of forgotten runs, and the outcomes that their homes have heard.
+func (s *sweeper) deleteForgotten(homes Homes) {
+	txns := s.onePhase.takeEnded(homes)
 	var runs []*run
-	t.mu.Lock()
-	t.outcomes = slices.DeleteFunc(t.outcomes, func(txn id.Txn) bool {
-		ended := ledgers.ended(txn)
-		if ended {
-			txns = append(txns, uint64(txn))
-		}
-		return ended
-	})
-	for txn, r := range t.runs {
-		if r.view.forgotten {
-			txns, runs = append(txns, uint64(txn)), append(runs, r)
+	for _, state := range s.commits.states() {
+		if state.forgotten {
+			txns, runs = append(txns, uint64(state.run.txn)), append(runs, state.run)
 		}
 	}
-	t.mu.Unlock()
-	if len(txns) == 0 || t.forget(txns) != nil {
-		return
-	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	for _, r := range runs {
-		delete(t.runs, r.txn)
+	if len(txns) > 0 && s.log.write(forgetEntry(txns...), unforced) == nil {
+		s.commits.remove(runs)
 	}
 }
 
 // collect removes the versions that no snapshot from horizon on can see.
-func (t *tenure) collect(horizon clock.Timestamp) {
-	if time.Since(t.sweeper.collected) < collectPeriod {
+func (s *sweeper) collect(horizon clock.Timestamp) {
+	if time.Since(s.collected) < collectPeriod {
 		return
 	}
-	t.sweeper.collected = time.Now()
-	horizon = t.limitCollection(horizon)
+	s.collected = time.Now()
+	horizon = s.branches.limitCollection(horizon)
 	entry := &message.Entry{Command: &message.Entry_Collect{Collect: uint64(horizon)}}
-	for more := t.space.HasGarbage(horizon); more && t.alive.Err() == nil; {
-		more = t.log.write(entry, unforced) == nil && t.backlog.Load()
+	for more := s.space.HasGarbage(horizon); more && s.alive.Err() == nil; {
+		more = s.log.write(entry, unforced) == nil && s.backlog.Load()
 	}
 }

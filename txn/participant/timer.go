@@ -25,16 +25,16 @@ func (r *run) setTimer(wait commit.Wait) {
 	look := min(firstLook<<min(r.timeouts, 8), lastLook)
 	deadline := time.Now().Add(limit)
 
-	t := r.tenure
-	t.mu.Lock()
-	defer t.mu.Unlock()
+	c := r.commits
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	r.stopTimer()
 	armed := r.armed
 	r.timer = time.AfterFunc(look, func() {
-		t.mu.Lock()
-		defer t.mu.Unlock()
+		c.mu.Lock()
+		defer c.mu.Unlock()
 		switch {
-		case r.armed != armed || t.closed:
+		case r.armed != armed || c.closed:
 		case r.busy || time.Now().Before(deadline) && !r.hopelessLocked(wait):
 			r.timer.Reset(firstLook)
 		default:
@@ -46,7 +46,7 @@ func (r *run) setTimer(wait commit.Wait) {
 	})
 }
 
-// stopTimer needs the tenure's mutex.
+// stopTimer needs the mutex of commits.
 func (r *run) stopTimer() {
 	r.armed++
 	if r.timer != nil {
@@ -56,7 +56,7 @@ func (r *run) stopTimer() {
 
 // hopelessLocked tells whether the wait depends on sites that are down.
 func (r *run) hopelessLocked(wait commit.Wait) bool {
-	down := func(member *message.CommitMember) bool { return !r.tenure.host.Node.Up(id.Site(member.Site)) }
+	down := func(member *message.CommitMember) bool { return !r.commits.host.Node.Up(id.Site(member.Site)) }
 	var awaited []*message.CommitMember
 	for _, member := range r.view.waitingFor {
 		awaited = append(awaited, r.plan.Members[member])

@@ -74,7 +74,7 @@ var harms = []fault{
 	}},
 	{"crash point", func(_ *cluster, victim, _ *machine, random *rand.Rand) error {
 		if p, points := victim.process(), commit.CrashPoints(); p != nil {
-			return p.Site.CrashAt(points[random.IntN(len(points))].String())
+			return p.Site.Faults.CrashAt(points[random.IntN(len(points))].String())
 		}
 		return nil
 	}},

@@ -18,7 +18,6 @@ import (
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/tools/testsite"
 	"github.com/plenumdb/plenum/internal/transport"
-	"github.com/plenumdb/plenum/planner/move"
 	"github.com/plenumdb/plenum/replication"
 	"github.com/plenumdb/plenum/sql"
 	"github.com/plenumdb/plenum/storage"
@@ -133,7 +132,7 @@ func (m *machine) boot() (err error) {
 	go p.sql.Serve()
 	var alive context.Context
 	alive, p.stop = context.WithCancel(context.Background())
-	p.done.Go(func() { move.Balance(alive, p.Site, log) })
+	p.done.Go(func() { p.Site.Moves.Balance(alive, log) })
 	p.done.Go(func() { m.exitOnceRetired(alive, p) })
 	close(p.booted)
 	return nil
@@ -142,8 +141,8 @@ func (m *machine) boot() (err error) {
 func (m *machine) exitOnceRetired(alive context.Context, p *process) {
 	select {
 	case <-alive.Done():
-	case <-p.Site.Membership().Done():
-		reason := context.Cause(p.Site.Membership())
+	case <-p.Site.Members.Membership().Done():
+		reason := context.Cause(p.Site.Members.Membership())
 		if errors.Is(reason, transport.ErrBehind) {
 			m.cluster.halted(reason) // No fault here takes anything that was flushed, so this fails the run.
 		}

@@ -78,11 +78,11 @@ var sabotages = map[string]sabotage{
 	},
 	"no recall of permits": {
 		"txn/participant/recall.go", "yielded = append(yielded, t.recallLocked(p))", "continue",
-		hunt{engine: raftEngine, faults: []string{"slow link"}, setup: []string{workload.EagerPermits}},
+		hunt{engine: raftEngine, faults: []string{"slow link"}, setup: []string{workload.EagerReadLeases}},
 	},
 	"no exceptions to permits": {
 		"txn/permitted.go", " || !p.covers(spans)", "",
-		hunt{engine: raftEngine, faults: []string{"slow link"}, setup: []string{workload.EagerPermits}},
+		hunt{engine: raftEngine, faults: []string{"slow link"}, setup: []string{workload.EagerReadLeases}},
 	},
 	"no range locks": {
 		"txn/participant/branch.go", "range claim.Spans {", "range claim.Spans { if !span.IsPoint() && !claim.Exclusive { continue }",

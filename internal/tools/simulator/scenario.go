@@ -54,7 +54,7 @@ func newScenario(seed uint64) scenario {
 		config.Engines = append(config.Engines, pick(random, engines...))
 	}
 	if seed%5 != 0 {
-		config.Setup = []string{workload.EagerPermits}
+		config.Setup = []string{workload.EagerReadLeases}
 	}
 	for range 3 {
 		config.Sessions = append(config.Sessions, session(

@@ -19,11 +19,11 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"github.com/plenumdb/plenum/cluster"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/replication"
 	"github.com/plenumdb/plenum/storage"
-	"github.com/plenumdb/plenum/txn"
 )
 
 // mostSites is the greatest id that a site can have here.
@@ -51,9 +51,9 @@ type site struct {
 }
 
 // Start returns the sites of a new cluster, ready to serve and in order.
-func Start(t testing.TB, count int) []*txn.Site {
+func Start(t testing.TB, count int) []*cluster.Site {
 	c := New(t, count)
-	sites := make([]*txn.Site, count)
+	sites := make([]*cluster.Site, count)
 	for i := range sites {
 		sites[i] = c.Site(id.Site(i + 1))
 	}
@@ -85,7 +85,7 @@ func (c *Cluster) Join() id.Site {
 func (c *Cluster) Wipe(number id.Site) { c.sites[number].disk = vfs.NewCrashableMem() }
 
 // Site returns a site, or nil if it is off. After PowerOn it is a new one.
-func (c *Cluster) Site(number id.Site) *txn.Site {
+func (c *Cluster) Site(number id.Site) *cluster.Site {
 	if running := c.sites[number].running.Load(); running != nil {
 		return running.Site
 	}
@@ -102,7 +102,7 @@ func (c *Cluster) Node(number id.Site) *transport.Node { return c.sites[number].
 func (c *Cluster) Skew(number id.Site, skew time.Duration) {
 	c.sites[number].skew = skew
 	if running := c.Site(number); running != nil {
-		c.must(running.Skew(skew))
+		c.must(running.Faults.Skew(skew))
 	}
 }
 
@@ -169,7 +169,7 @@ func (c *Cluster) start(number id.Site, listener net.Listener) error {
 
 func (c *Cluster) anyMember() string {
 	for number := id.Site(1); number <= c.last; number++ {
-		if site := c.Site(number); site != nil && site.Membership().Err() == nil {
+		if site := c.Site(number); site != nil && site.Members.Membership().Err() == nil {
 			return peerName(number)
 		}
 	}

@@ -67,7 +67,7 @@ func (o Options) plan() (plan, error) {
 	if foreign {
 		config.Partitions, defaultFaults = cmp.Or(o.Partitions, 1), "none"
 	} else {
-		config.Setup = []string{workload.EagerPermits}
+		config.Setup = []string{workload.EagerReadLeases}
 	}
 	if err := o.planChoices(&config); err != nil {
 		return plan{}, err

@@ -26,8 +26,8 @@ const (
 	retryPeriod = 50 * time.Millisecond
 )
 
-// EagerPermits has sites ask for permits so soon that they get them between the writes of a workload.
-const EagerPermits = "SET GLOBAL plenum_reads_per_permit = 2"
+// EagerReadLeases has sites ask for read leases so soon that they get them between the writes of a workload.
+const EagerReadLeases = "SET GLOBAL plenum_reads_per_permit = 2"
 
 // Config describes a workload. Only Name is required.
 type Config struct {
