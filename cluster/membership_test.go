@@ -15,6 +15,7 @@ import (
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
 	"github.com/plenumdb/plenum/internal/tools/testsite"
+	"github.com/plenumdb/plenum/internal/tools/testsite/txntest"
 	"github.com/plenumdb/plenum/internal/transport"
 	"github.com/plenumdb/plenum/storage"
 	"github.com/plenumdb/plenum/txn"
@@ -23,9 +24,9 @@ import (
 // listTable puts fragments into the catalog as table d.t, or with none takes the table out. No balancer runs here, so
 // that is how a site comes to have no copies.
 func (w world) listTable(home id.Site, fragments ...*catalog.Fragment) {
-	w.t.Helper()
-	w.commit(home, func(tx *txn.Tx) error {
-		current, err := tx.LockCatalog(w.ctx)
+	w.T.Helper()
+	w.Commit(home, func(tx *txn.Tx) error {
+		current, err := tx.LockCatalog(w.Ctx)
 		if err != nil {
 			return err
 		}
@@ -38,62 +39,62 @@ func (w world) listTable(home id.Site, fragments ...*catalog.Fragment) {
 }
 
 func (w world) awaitState(at, site id.Site, state catalog.SiteState) {
-	w.t.Helper()
-	w.eventually(func() error { return want(w.Site(at).Catalog().StateOf(site), state) })
+	w.T.Helper()
+	w.Eventually(func() error { return txntest.Want(w.Site(at).Catalog().StateOf(site), state) })
 }
 
 func (w world) awaitDown(at id.Site, sites ...id.Site) {
-	w.t.Helper()
-	w.eventually(func() error { return want(slices.ContainsFunc(sites, w.Site(at).Members.Up), false) })
+	w.T.Helper()
+	w.Eventually(func() error { return txntest.Want(slices.ContainsFunc(sites, w.Site(at).Members.Up), false) })
 }
 
 func (w world) remove(at, site id.Site) error {
-	return w.Site(at).Removals.Remove(w.ctx, site, members.Removal{})
+	return w.Site(at).Removals.Remove(w.Ctx, site, members.Removal{})
 }
 
 func (w world) wantRefusal(err error, mention string) {
-	w.t.Helper()
-	if w.wantKind(err, txn.Refused); !strings.Contains(err.Error(), mention) {
-		w.t.Fatalf("%q does not mention %q", err, mention)
+	w.T.Helper()
+	if w.WantKind(err, txn.Refused); !strings.Contains(err.Error(), mention) {
+		w.T.Fatalf("%q does not mention %q", err, mention)
 	}
 }
 
 func (w world) awaitDismissal(site id.Site, retired bool) {
-	w.t.Helper()
+	w.T.Helper()
 	membership := w.Site(site).Members.Membership()
-	w.eventually(func() error { return want(membership.Err() != nil, true) })
+	w.Eventually(func() error { return txntest.Want(membership.Err() != nil, true) })
 	reason := context.Cause(membership)
-	w.must(errors.Join(want(errors.Is(reason, transport.ErrDismissed), true), want(errors.Is(reason, transport.ErrRetired), retired)))
+	w.Must(errors.Join(txntest.Want(errors.Is(reason, transport.ErrDismissed), true), txntest.Want(errors.Is(reason, transport.ErrRetired), retired)))
 }
 
 func TestOneSiteGrowsAndIsReplaced(t *testing.T) {
 	t.Parallel()
-	w := world{testsite.New(t, 1), t, t.Context()}
-	first := w.fragment(engines["rowa"], 1).ID
+	w := world{txntest.World{Cluster: testsite.New(t, 1), T: t, Ctx: t.Context()}}
+	first := w.Fragment(txntest.Engines["rowa"], 1).ID
 	w.Join()
 	w.Join()
-	w.must(want(id.JoinSites(w.Site(3).Members.Active()), "1,2,3"))
+	w.Must(txntest.Want(id.JoinSites(w.Site(3).Members.Active()), "1,2,3"))
 
 	w.PowerOff(1, 2, 3)
 	w.PowerOn(2, 3)
 	w.awaitDown(2, 1)
-	w.must(w.remove(2, 1))
+	w.Must(w.remove(2, 1))
 	w.Join()
-	w.must(w.remove(2, 2))
+	w.Must(w.remove(2, 2))
 	w.awaitDismissal(2, true)
-	w.must(w.remove(3, 4))
-	w.must(want(id.JoinSites(w.Site(3).Members.All()), "3"))
+	w.Must(w.remove(3, 4))
+	w.Must(txntest.Want(id.JoinSites(w.Site(3).Members.All()), "3"))
 	w.wantRefusal(w.remove(3, 3), "the last one")
 
 	w.PowerOff(2, 3, 4)
 	w.PowerOn(3)
-	next, err := w.Site(3).NewID(w.ctx, 1)
-	w.must(errors.Join(err, want(id.Fragment(next) > first, true)))
+	next, err := w.Site(3).NewID(w.Ctx, 1)
+	w.Must(errors.Join(err, txntest.Want(id.Fragment(next) > first, true)))
 }
 
 func TestAJoinAndARemovalOutlastLossesOfPower(t *testing.T) {
 	w := newWorld(t)
-	w.listTable(1, w.fragment(engines["rowa"], 3))
+	w.listTable(1, w.Fragment(txntest.Engines["rowa"], 3))
 	// The power goes once the new site has its directory, once it has its row, and once it is active.
 	w.PowerOnAlone(4)
 	w.PowerOff(4)
@@ -102,25 +103,25 @@ func TestAJoinAndARemovalOutlastLossesOfPower(t *testing.T) {
 		func(row *catalog.Site) bool { return row != nil && row.State == catalog.Active },
 	} {
 		w.PowerOnAlone(4)
-		w.eventually(func() error { return want(reached(w.Site(2).Catalog().Site(4)), true) })
+		w.Eventually(func() error { return txntest.Want(reached(w.Site(2).Catalog().Site(4)), true) })
 		w.PowerOff(1, 2, 3, 4)
 		w.PowerOn(1, 2, 3)
 	}
 	w.PowerOn(4)
-	w.must(want(id.JoinSites(w.Site(4).Members.Active()), "1,2,3,4"))
+	w.Must(txntest.Want(id.JoinSites(w.Site(4).Members.Active()), "1,2,3,4"))
 
-	ctx, giveUp := context.WithCancel(w.ctx)
-	removed := inBackground(func() error { return w.Site(1).Removals.Remove(ctx, 3, members.Removal{}) })
+	ctx, giveUp := context.WithCancel(w.Ctx)
+	removed := txntest.InBackground(func() error { return w.Site(1).Removals.Remove(ctx, 3, members.Removal{}) })
 	w.awaitState(2, 3, catalog.Leaving)
 	giveUp()
-	w.must(want(removed() != nil, true))
+	w.Must(txntest.Want(removed() != nil, true))
 	w.PowerOff(1, 2, 3, 4)
 	w.PowerOn(2, 3, 4)
 	w.listTable(2)
 	w.awaitDismissal(3, true)
 	w.PowerOff(3)
 	w.PowerOn(1)
-	w.must(want(id.JoinSites(w.Site(1).Members.All()), "1,2,4"))
+	w.Must(txntest.Want(id.JoinSites(w.Site(1).Members.All()), "1,2,4"))
 }
 
 func TestASiteThatWasAwayVotesForThoseWhoJoinedMeanwhile(t *testing.T) {
@@ -130,42 +131,42 @@ func TestASiteThatWasAwayVotesForThoseWhoJoinedMeanwhile(t *testing.T) {
 	w.Join()
 	w.PowerOff(1, 2)
 	w.PowerOn(3)
-	w.must(want(id.JoinSites(w.Site(3).Members.Active()), "1,2,3,4,5"))
+	w.Must(txntest.Want(id.JoinSites(w.Site(3).Members.Active()), "1,2,3,4,5"))
 }
 
 func TestEveryRuleDoesWithoutALostSite(t *testing.T) {
 	w := newWorld(t)
 	var fragments []*catalog.Fragment
-	for _, placement := range engines {
+	for _, placement := range txntest.Engines {
 		// Site 1 is the primary, the lock site and the heaviest copy.
-		fragments = append(fragments, w.fragment(placement, 1, 2, 3))
+		fragments = append(fragments, w.Fragment(placement, 1, 2, 3))
 	}
 	w.listTable(1, fragments...)
 	addEverywhere := func(tx *txn.Tx) (err error) {
 		for _, f := range fragments {
-			err = errors.Join(err, add(w.ctx, tx, f, 0, 1))
+			err = errors.Join(err, txntest.Add(w.Ctx, tx, f, 0, 1))
 		}
 		return err
 	}
-	w.commit(1, addEverywhere)
-	w.awaitTidy()
+	w.Commit(1, addEverywhere)
+	w.AwaitTidy()
 
 	w.PowerOff(1)
 	w.awaitDown(2, 1)
-	removed := inBackground(func() error { return w.remove(2, 1) })
+	removed := txntest.InBackground(func() error { return w.remove(2, 1) })
 	w.awaitState(3, 1, catalog.Lost)
-	w.commit(3, addEverywhere)
-	w.commit(2, addEverywhere)
+	w.Commit(3, addEverywhere)
+	w.Commit(2, addEverywhere)
 	for _, f := range fragments {
 		for _, home := range []id.Site{2, 3} {
-			value, err := get(w.ctx, w.begin(home), f, 0, txn.AtPresent)
-			w.must(errors.Join(err, want(value, 3)))
+			value, err := txntest.Get(w.Ctx, w.Begin(home), f, 0, txn.AtPresent)
+			w.Must(errors.Join(err, txntest.Want(value, 3)))
 		}
 	}
 
 	w.listTable(2)
-	w.must(removed())
-	w.eventually(func() error {
+	w.Must(removed())
+	w.Eventually(func() error {
 		for _, site := range []id.Site{2, 3} {
 			if groups := w.Store(site).Groups(); !slices.Equal(groups, []id.Participant{id.Catalog}) {
 				return fmt.Errorf("site %d has logs of %v", site, groups)
@@ -185,8 +186,8 @@ func TestEveryRuleDoesWithoutALostSite(t *testing.T) {
 	w.PowerOnAlone(1)
 	for _, f := range fragments {
 		if f.Engine == catalog.ROWA {
-			_, err := get(w.ctx, w.begin(1), f, 0, txn.AtPresent)
-			w.wantKind(err, txn.Unreachable)
+			_, err := txntest.Get(w.Ctx, w.Begin(1), f, 0, txn.AtPresent)
+			w.WantKind(err, txn.Unreachable)
 		}
 	}
 	w.PowerOnAlone(2)
@@ -195,16 +196,18 @@ func TestEveryRuleDoesWithoutALostSite(t *testing.T) {
 
 func TestAGroupsIDIsNotUsedAgain(t *testing.T) {
 	w := newWorld(t)
-	f := w.fragment(engines["raft"], 1, 2, 3)
-	w.commit(1, func(tx *txn.Tx) error { return put(tx, f, 0, 1) })
-	w.must(w.remove(1, 3))
-	w.must(want(w.fragment(engines["raft"], 1, 2).Group > f.Group, true))
+	f := w.Fragment(txntest.Engines["raft"], 1, 2, 3)
+	w.Commit(1, func(tx *txn.Tx) error { return txntest.Put(tx, f, 0, 1) })
+	w.Must(w.remove(1, 3))
+	w.Must(txntest.Want(w.Fragment(txntest.Engines["raft"], 1, 2).Group > f.Group, true))
 	// Each site stops its member of the old group in its own time.
 	for _, site := range []id.Site{1, 2} {
-		w.eventually(func() error { return want(w.Store(site).Space(f.Group).Row(key(f, 0), 1<<62) == nil, true) })
+		w.Eventually(func() error {
+			return txntest.Want(w.Store(site).Space(f.Group).Row(txntest.Key(f, 0), 1<<62) == nil, true)
+		})
 	}
-	_, err := get(w.ctx, w.begin(1), f, 0, txn.Shared)
-	w.wantKind(err, txn.SchemaChanged)
+	_, err := txntest.Get(w.Ctx, w.Begin(1), f, 0, txn.Shared)
+	w.WantKind(err, txn.SchemaChanged)
 }
 
 // A late message gives a witness a record, which it keeps until one of the writers has answered.
@@ -213,16 +216,16 @@ func TestADroppedGroupStillAnswers(t *testing.T) {
 	plan := &message.CommitPlan{Txn: uint64(id.NewTxn(1, 1<<40)), Protocol: uint32(commit.ThreePhase)}
 	plan.Members = []*message.CommitMember{{Participant: 1, Role: uint32(commit.Witness)}, {Participant: 2, Role: uint32(commit.Witness)}}
 	for _, first := range []id.Site{1, 2} {
-		group := w.fragment(engines["raft"], first, 3).Group
+		group := w.Fragment(txntest.Engines["raft"], first, 3).Group
 		plan.Members = append(plan.Members, &message.CommitMember{Participant: uint32(group), Role: uint32(commit.Writer)})
 	}
-	w.must(w.remove(1, 3))
+	w.Must(w.remove(1, 3))
 	late := &message.CommitMessage{Plan: plan, From: 2, To: 1, Kind: uint32(commit.KindPreAbort), Attempt: 6}
-	_, err := transport.Commit.Call(w.ctx, w.Node(1), 2, late)
-	w.must(err)
+	_, err := transport.Commit.Call(w.Ctx, w.Node(1), 2, late)
+	w.Must(err)
 	for _, kept := range []bool{true, false} {
-		w.eventually(func() error {
-			return want(w.Store(2).Space(id.Disk(2)).Record(storage.Commits, binary.BigEndian.AppendUint64(nil, plan.Txn)) != nil, kept)
+		w.Eventually(func() error {
+			return txntest.Want(w.Store(2).Space(id.Disk(2)).Record(storage.Commits, binary.BigEndian.AppendUint64(nil, plan.Txn)) != nil, kept)
 		})
 	}
 }
@@ -230,77 +233,77 @@ func TestADroppedGroupStillAnswers(t *testing.T) {
 func TestRemovalsThatAreRefused(t *testing.T) {
 	w := newWorld(t)
 	w.wantRefusal(w.remove(1, 9), "no site 9")
-	w.wantRefusal(w.Site(1).Removals.Remove(w.ctx, 3, members.Removal{Stopped: true}), "has not stopped")
-	w.wantRefusal(w.Site(1).Removals.Remove(w.ctx, 3, members.Removal{
+	w.wantRefusal(w.Site(1).Removals.Remove(w.Ctx, 3, members.Removal{Stopped: true}), "has not stopped")
+	w.wantRefusal(w.Site(1).Removals.Remove(w.Ctx, 3, members.Removal{
 		Obstacle: func(_ *catalog.Catalog, _ id.Site, remaining []id.Site) error {
 			return errors.New(id.JoinSites(remaining))
 		},
 	}), "cannot be removed: 1,2")
 
 	cases := map[string]*catalog.Fragment{
-		"d.t would lose data":   w.fragment(engines["rowa"], 3),
-		"d.t has lost a quorum": w.fragment(engines["raft"], 1, 3),
-		"d.t could lose data":   w.fragment(catalog.Placement{Engine: catalog.Quorum, Weights: []int{1, 2}, ReadQuorum: 2, WriteQuorum: 2}, 1, 3),
-		"may still be running":  w.fragment(engines["rowa"], 1, 2, 3),
+		"d.t would lose data":   w.Fragment(txntest.Engines["rowa"], 3),
+		"d.t has lost a quorum": w.Fragment(txntest.Engines["raft"], 1, 3),
+		"d.t could lose data":   w.Fragment(catalog.Placement{Engine: catalog.Quorum, Weights: []int{1, 2}, ReadQuorum: 2, WriteQuorum: 2}, 1, 3),
+		"may still be running":  w.Fragment(txntest.Engines["rowa"], 1, 2, 3),
 	}
-	w.must(errors.Join(w.Site(1).Faults.Cut(w.ctx, 1, 3), w.Site(1).Faults.Cut(w.ctx, 2, 3)))
+	w.Must(errors.Join(w.Site(1).Faults.Cut(w.Ctx, 1, 3), w.Site(1).Faults.Cut(w.Ctx, 2, 3)))
 	w.awaitDown(1, 3)
 	for reason, f := range cases {
 		w.listTable(1, f)
 		w.wantRefusal(w.remove(1, 3), reason)
 	}
 	w.wantRefusal(w.remove(1, 2), "the catalog would lose its quorum")
-	w.must(want(id.JoinSites(w.Site(1).Members.Active()), "1,2,3"))
+	w.Must(txntest.Want(id.JoinSites(w.Site(1).Members.Active()), "1,2,3"))
 
 	// The administrator's word stands in for the proof.
 	w.listTable(1, cases["may still be running"])
-	removed := inBackground(func() error { return w.Site(1).Removals.Remove(w.ctx, 3, members.Removal{Stopped: true}) })
+	removed := txntest.InBackground(func() error { return w.Site(1).Removals.Remove(w.Ctx, 3, members.Removal{Stopped: true}) })
 	w.awaitState(1, 3, catalog.Lost)
-	w.wantRefusal(w.Site(1).Removals.Keep(w.ctx, 3), "for good")
+	w.wantRefusal(w.Site(1).Removals.Keep(w.Ctx, 3), "for good")
 	w.listTable(1)
-	w.must(removed())
+	w.Must(removed())
 }
 
 func TestARemovalCanBeTakenBack(t *testing.T) {
 	w := newWorld(t)
-	w.listTable(1, w.fragment(engines["rowa"], 1))
-	removed := inBackground(func() error { return w.remove(2, 1) })
+	w.listTable(1, w.Fragment(txntest.Engines["rowa"], 1))
+	removed := txntest.InBackground(func() error { return w.remove(2, 1) })
 	w.awaitState(3, 1, catalog.Leaving)
-	w.eventually(func() error { return want(w.Site(2).Members.LeadsCatalog(), true) })
-	w.must(errors.Join(want(id.JoinSites(w.Site(3).Members.Active()), "2,3"), w.Site(3).Removals.Keep(w.ctx, 1)))
+	w.Eventually(func() error { return txntest.Want(w.Site(2).Members.LeadsCatalog(), true) })
+	w.Must(errors.Join(txntest.Want(id.JoinSites(w.Site(3).Members.Active()), "2,3"), w.Site(3).Removals.Keep(w.Ctx, 1)))
 	w.wantRefusal(removed(), "taken back")
-	w.eventually(func() error { return want(w.Site(1).Members.LeadsCatalog(), true) })
+	w.Eventually(func() error { return txntest.Want(w.Site(1).Members.LeadsCatalog(), true) })
 }
 
 func TestASiteWithAnEmptyDiskIsDismissed(t *testing.T) {
 	w := newWorld(t)
 	joiner := w.Join()
-	w.must(w.Site(1).SyncCatalog(w.ctx))
+	w.Must(w.Site(1).SyncCatalog(w.Ctx))
 	w.PowerOff(3, joiner)
 	w.Wipe(3)
 	w.Wipe(joiner)
 	w.PowerOnAlone(3)
 	w.awaitDismissal(3, false)
 	// Two of four are no majority, and the empty site must not make it one.
-	w.eventually(func() error { return want(w.Site(1).SyncCatalog(w.ctx) != nil, true) })
+	w.Eventually(func() error { return txntest.Want(w.Site(1).SyncCatalog(w.Ctx) != nil, true) })
 }
 
 func TestHandingOverAbortsNothing(t *testing.T) {
 	w := newWorld(t)
-	group, copies := w.fragment(engines["raft"], 1, 2, 3), w.fragment(engines["majority"], 1, 2, 3)
-	w.awaitLeader(group, 1)
-	tx := w.begin(2)
-	w.must(add(w.ctx, tx, copies, 0, 1))
-	handedOver := inBackground(func() error {
-		w.Site(1).HandOver(w.ctx)
+	group, copies := w.Fragment(txntest.Engines["raft"], 1, 2, 3), w.Fragment(txntest.Engines["majority"], 1, 2, 3)
+	w.AwaitLeader(group, 1)
+	tx := w.Begin(2)
+	w.Must(txntest.Add(w.Ctx, tx, copies, 0, 1))
+	handedOver := txntest.InBackground(func() error {
+		w.HandOver(w.Ctx, 1)
 		return nil
 	})
-	w.eventually(func() error { return want(w.Site(1).Members.LeadsCatalog(), false) })
-	w.must(errors.Join(add(w.ctx, tx, group, 0, 1), tx.Commit(w.ctx), handedOver()))
+	w.Eventually(func() error { return txntest.Want(w.Site(1).Members.LeadsCatalog(), false) })
+	w.Must(errors.Join(txntest.Add(w.Ctx, tx, group, 0, 1), tx.Commit(w.Ctx), handedOver()))
 
 	// From here on nothing depends on the site.
-	tx = w.begin(3)
-	w.must(errors.Join(add(w.ctx, tx, group, 0, 1), add(w.ctx, tx, copies, 0, 1)))
+	tx = w.Begin(3)
+	w.Must(errors.Join(txntest.Add(w.Ctx, tx, group, 0, 1), txntest.Add(w.Ctx, tx, copies, 0, 1)))
 	w.PowerOff(1)
-	w.must(tx.Commit(w.ctx))
+	w.Must(tx.Commit(w.Ctx))
 }

@@ -78,3 +78,10 @@ func FuzzPlacements(f *testing.F) {
 		}
 	})
 }
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}

@@ -1,4 +1,4 @@
-package planner
+package planner_test
 
 import (
 	"cmp"
@@ -17,6 +17,7 @@ import (
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/tools/testsite"
+	"github.com/plenumdb/plenum/planner"
 	"github.com/plenumdb/plenum/txn"
 )
 
@@ -71,7 +72,7 @@ func schemes() map[string]*catalog.Partitioning {
 }
 
 // newTable numbers the table's fragments from first. All are on site 1.
-func newTable(clause *catalog.Partitioning, first id.Fragment) *Table {
+func newTable(clause *catalog.Partitioning, first id.Fragment) *planner.Table {
 	part := func(columns ...uint32) (parts []catalog.IndexPart) {
 		for _, column := range columns {
 			parts = append(parts, catalog.IndexPart{Column: column + 1})
@@ -99,13 +100,13 @@ func newTable(clause *catalog.Partitioning, first id.Fragment) *Table {
 		return made
 	}
 	definition.Fragments = fragments()
-	draft := must(Compile(definition))
+	draft := must(planner.Compile(definition))
 	for i, index := range draft.Keys {
 		if draft.NeedsGlobal(index) {
 			definition.Indexes[i].Fragments = fragments()
 		}
 	}
-	return must(Compile(definition))
+	return must(planner.Compile(definition))
 }
 
 func drawValue(random *rand.Rand, column int) any {
@@ -150,23 +151,23 @@ func order(a, b any) int {
 
 // A filter is a condition with its naive twin.
 type filter struct {
-	Condition
+	planner.Condition
 	text  string
 	holds func(sql.Row) bool
 }
 
-func drawFilter(random *rand.Rand, table *Table, depth int) filter {
+func drawFilter(random *rand.Rand, table *planner.Table, depth int) filter {
 	if depth > 0 && random.IntN(4) > 0 {
 		a, b := drawFilter(random, table, depth-1), drawFilter(random, table, depth-1)
 		if random.IntN(3) > 0 {
-			return filter{And(a.Condition, b.Condition), "(" + a.text + " AND " + b.text + ")", func(r sql.Row) bool { return a.holds(r) && b.holds(r) }}
+			return filter{planner.And(a.Condition, b.Condition), "(" + a.text + " AND " + b.text + ")", func(r sql.Row) bool { return a.holds(r) && b.holds(r) }}
 		}
-		return filter{Or(a.Condition, b.Condition), "(" + a.text + " OR " + b.text + ")", func(r sql.Row) bool { return a.holds(r) || b.holds(r) }}
+		return filter{planner.Or(a.Condition, b.Condition), "(" + a.text + " OR " + b.text + ")", func(r sql.Row) bool { return a.holds(r) || b.holds(r) }}
 	}
 	column := random.IntN(columnUnique + 1)
-	constant, comparison := drawValue(random, column), Comparison(max(random.IntN(7)-2, 0))
+	constant, comparison := drawValue(random, column), planner.Comparison(max(random.IntN(7)-2, 0))
 	if constant == nil {
-		return filter{IsNull(column), table.Columns[column].Name + " IS NULL", func(r sql.Row) bool { return r[column] == nil }}
+		return filter{planner.IsNull(column), table.Columns[column].Name + " IS NULL", func(r sql.Row) bool { return r[column] == nil }}
 	}
 	text := fmt.Sprint(table.Columns[column].Name, []string{" = ", " < ", " <= ", " > ", " >= "}[comparison], constant)
 	return filter{table.Compare(column, comparison, constant), text, func(r sql.Row) bool {
@@ -218,7 +219,7 @@ func TestRowsGoWhereMySQLPutsThem(t *testing.T) {
 }
 
 // churn inserts, updates and deletes random rows, and returns those that should be left.
-func churn(t *testing.T, random *rand.Rand, table *Table, tx *txn.Tx) (model []sql.Row) {
+func churn(t *testing.T, random *rand.Rand, table *planner.Table, tx *txn.Tx) (model []sql.Row) {
 	for range 150 {
 		tx.BeginStatement("", time.Second)
 		row, writer, replaced := drawRow(random), table.NewWriter(tx), random.IntN(2*len(model)+1)
@@ -236,8 +237,8 @@ func churn(t *testing.T, random *rand.Rand, table *Table, tx *txn.Tx) (model []s
 		clashes := slices.ContainsFunc(rest, func(other sql.Row) bool {
 			return other[columnID] == row[columnID] || row[columnUnique] != nil && other[columnUnique] == row[columnUnique]
 		})
-		_, duplicate := errors.AsType[*DuplicateError](err)
-		switch _, homeless := errors.AsType[*NoPartitionError](err); {
+		_, duplicate := errors.AsType[*planner.DuplicateError](err)
+		switch _, homeless := errors.AsType[*planner.NoPartitionError](err); {
 		case homeless:
 		case duplicate != clashes || err != nil && !duplicate:
 			t.Fatalf("writing %v beside %v: %v", row, rest, err)
@@ -248,7 +249,7 @@ func churn(t *testing.T, random *rand.Rand, table *Table, tx *txn.Tx) (model []s
 	return model
 }
 
-func readAll(ctx context.Context, rows *Rows, wanted func(sql.Row) bool) (found []sql.Row) {
+func readAll(ctx context.Context, rows *planner.Rows, wanted func(sql.Row) bool) (found []sql.Row) {
 	for {
 		row, err := rows.Next(ctx)
 		if errors.Is(err, io.EOF) {
@@ -271,7 +272,7 @@ func TestPlansFindWhatWasWritten(t *testing.T) {
 		reading := site.Begin(txn.Options{})
 		for range 300 {
 			f := drawFilter(random, table, 2)
-			query := Query{Condition: f.Condition, Reverse: random.IntN(2) == 0, Limit: random.IntN(3)}
+			query := planner.Query{Condition: f.Condition, Reverse: random.IntN(2) == 0, Limit: random.IntN(3)}
 			query.Order = [][]int{nil, {columnID}, {columnA, columnText}, {columnText, columnID}, {columnUnique}}[random.IntN(5)]
 			plan := table.Plan(query)
 			got := readAll(t.Context(), plan.Open(reading, txn.AsOfSnapshot), f.holds)

@@ -25,12 +25,12 @@ const (
 )
 
 // connectAs takes user:password.
-func (c *cluster) connectAs(site int, user, path string) client {
+func (c *testCluster) connectAs(site int, user, path string) client {
 	return client{c.t, must(c.open(site, user, path).Conn(c.t.Context()))}
 }
 
 // wantLogin takes nothing for one that succeeds.
-func (c *cluster) wantLogin(site int, user, path, want string) {
+func (c *testCluster) wantLogin(site int, user, path, want string) {
 	c.t.Helper()
 	pool, got := c.open(site, user, path), ""
 	defer func() { _ = pool.Close() }()
@@ -276,12 +276,12 @@ func TestOthersSeeNeitherKeysNorPasswords(t *testing.T) {
 	}
 }
 
-func startProtected(t *testing.T, protection Protection) *cluster {
+func startProtected(t *testing.T, protection Protection) *testCluster {
 	server := must(NewServer(testsite.Start(t, 1)[0], must(net.Listen("tcp", "127.0.0.1:0")), slog.New(slog.NewTextHandler(complaints{t}, nil))))
 	server.Protect(protection)
 	go server.Serve()
 	t.Cleanup(server.Close)
-	return &cluster{t, []*Server{server}}
+	return &testCluster{t, []*Server{server}}
 }
 
 func TestClientsUnderTLS(t *testing.T) {

@@ -73,7 +73,7 @@ func TestNoFunctionChangesARowThatItReads(t *testing.T) {
 	server := must(NewServer(testsite.Start(t, 1)[0], must(net.Listen("tcp", "127.0.0.1:0")), slog.New(slog.DiscardHandler)))
 	go server.Serve()
 	t.Cleanup(server.Close)
-	client := (&cluster{t, []*Server{server}}).connectTo(1, "")
+	client := (&testCluster{t, []*Server{server}}).connectTo(1, "")
 
 	samples := sharedSamples
 	if os.Getenv("PLENUM_LONG_TESTS") == "1" {

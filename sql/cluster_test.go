@@ -17,8 +17,8 @@ import (
 	"github.com/plenumdb/plenum/internal/tools/testsite"
 )
 
-// A cluster is some sites with their servers, and a database named d.
-type cluster struct {
+// A testCluster is some sites with their servers, and a database named d.
+type testCluster struct {
 	t       testing.TB
 	servers []*Server
 }
@@ -38,8 +38,8 @@ func (c complaints) Write(line []byte) (int, error) {
 	return len(line), nil
 }
 
-func startCluster(t testing.TB, sites int) *cluster {
-	c := &cluster{t: t}
+func startCluster(t testing.TB, sites int) *testCluster {
+	c := &testCluster{t: t}
 	for _, site := range testsite.Start(t, sites) {
 		server := must(NewServer(site, must(net.Listen("tcp", "127.0.0.1:0")), slog.New(slog.NewTextHandler(complaints{t}, nil))))
 		go server.Serve()
@@ -50,7 +50,7 @@ func startCluster(t testing.TB, sites int) *cluster {
 	return c
 }
 
-func (c *cluster) open(site int, user, path string) *database.DB {
+func (c *testCluster) open(site int, user, path string) *database.DB {
 	pool := must(database.Open("mysql", fmt.Sprintf("%s@tcp(%s)/%s", user, c.servers[site-1].listener.Addr(), path)))
 	c.t.Cleanup(func() { _ = pool.Close() })
 	return pool
@@ -62,9 +62,9 @@ type client struct {
 	*database.Conn
 }
 
-func (c *cluster) connect(site int) client { return c.connectTo(site, "d") }
+func (c *testCluster) connect(site int) client { return c.connectTo(site, "d") }
 
-func (c *cluster) connectTo(site int, path string) client {
+func (c *testCluster) connectTo(site int, path string) client {
 	return client{c.t, must(c.open(site, rootUser, path).Conn(c.t.Context()))}
 }
 

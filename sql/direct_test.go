@@ -200,4 +200,4 @@ func directSteps() int {
 	return 300
 }
 
-func (c *cluster) directRuns() uint64 { return c.servers[0].engine.DirectRuns() }
+func (c *testCluster) directRuns() uint64 { return c.servers[0].engine.DirectRuns() }

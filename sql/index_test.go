@@ -24,12 +24,12 @@ func (c client) createLarge(options string) {
 	c.exec("CREATE TABLE t (id INT PRIMARY KEY, v INT) "+options, "INSERT INTO t VALUES "+strings.Join(rows, ","))
 }
 
-func (c *cluster) definition() *catalog.Table {
+func (c *testCluster) definition() *catalog.Table {
 	return c.servers[0].site.Catalog().Tables[catalog.TableKey("d", "t")]
 }
 
 // entries counts the keys that are stored under the id of an index of t.
-func (c *cluster) entries(index uint32) (count int) {
+func (c *testCluster) entries(index uint32) (count int) {
 	tx := c.servers[0].site.Begin(txn.Options{})
 	defer tx.Rollback()
 	for _, fragment := range c.definition().Fragments {
@@ -92,7 +92,7 @@ func TestTheNextChangePurgesWhatACrashHasLeftOfAnIndex(t *testing.T) {
 	admin.want("SELECT COUNT(*) FROM t WHERE v = 0", "2")
 }
 
-func leaveUnfinishedIndex(ctx context.Context, c *cluster) uint32 {
+func leaveUnfinishedIndex(ctx context.Context, c *testCluster) uint32 {
 	tx := c.servers[0].site.Begin(txn.Options{Internal: true})
 	next, table := must(tx.LockCatalog(ctx)).Clone(), c.definition().Clone()
 	table.LastIndexID++
@@ -104,7 +104,7 @@ func leaveUnfinishedIndex(ctx context.Context, c *cluster) uint32 {
 }
 
 // startIndexed returns clients at the leader of an indexed table and at a follower that has its rows.
-func startIndexed(t *testing.T) (c *cluster, leader, follower client) {
+func startIndexed(t *testing.T) (c *testCluster, leader, follower client) {
 	c = startCluster(t, 2)
 	leader, follower = c.connect(1), c.connect(2)
 	leader.exec("CREATE TABLE t (id INT PRIMARY KEY, v INT, KEY (v))", insertPairs)

@@ -122,7 +122,7 @@ func (r rawClient) receive() []byte {
 	return payload
 }
 
-func (c *cluster) dialRaw() rawClient {
+func (c *testCluster) dialRaw() rawClient {
 	r := rawClient{must(net.Dial("tcp", c.servers[0].listener.Addr().String()))}
 	c.t.Cleanup(func() { _ = r.Close() })
 	r.receive()
@@ -134,7 +134,7 @@ func rootGreeting(flags uint32) string {
 	return string(binary.LittleEndian.AppendUint32(nil, flags)) + strings.Repeat("\x00", 28) + "root\x00\x00d\x00"
 }
 
-func (c *cluster) connectRaw(flags uint32) rawClient {
+func (c *testCluster) connectRaw(flags uint32) rawClient {
 	r := c.dialRaw()
 	if r.send(1, rootGreeting(flags)); r.receive()[0] != mysql.OKPacket {
 		c.t.Fatal("root was refused")

@@ -38,14 +38,14 @@ func TestLocksAcrossSites(t *testing.T) {
 	servers := startCluster(t, 3).servers
 	for _, each := range []struct {
 		name string
-		test func(*testing.T, *cluster)
+		test func(*testing.T, *testCluster)
 	}{
 		{"table_locks", tableLocksKeepOthersOut}, {"queue", workersGetDifferentJobs}, {"deadlocks", sessionLocksEndInOneVictim},
 		{"kill", killReachesOtherSites}, {"hang_up", hangingUpFreesAllLocks}, {"quit", quittingDuringAWaitFreesLocks},
 		{"retry", aRetryCountsNamedLocksOnce},
 	} {
 		t.Run(each.name, func(t *testing.T) {
-			c := &cluster{t, servers}
+			c := &testCluster{t, servers}
 			c.connectTo(1, "").exec("DROP DATABASE d", "CREATE DATABASE d")
 			each.test(t, c)
 		})
@@ -58,7 +58,7 @@ func createPairsOn(engine string) string {
 	return strings.Replace(createPairs, "PARTITION BY", "ENGINE="+engine+" PARTITION BY", 1)
 }
 
-func tableLocksKeepOthersOut(t *testing.T, c *cluster) {
+func tableLocksKeepOthersOut(t *testing.T, c *testCluster) {
 	owner, writer, reader, observer := c.connect(3), c.connect(1), c.connect(2), c.connect(1)
 	for _, engine := range append(slices.Clone(engineClauses), `RAFT ENGINE_ATTRIBUTE='{"scheduler":"timestamp"}'`) {
 		owner.exec(createPairsOn(engine), insertPairs)
@@ -84,7 +84,7 @@ func tableLocksKeepOthersOut(t *testing.T, c *cluster) {
 	}
 }
 
-func workersGetDifferentJobs(t *testing.T, c *cluster) {
+func workersGetDifferentJobs(t *testing.T, c *testCluster) {
 	const jobs, workers = 24, 6
 	const take = "SELECT id FROM t WHERE v = ? ORDER BY id LIMIT 1 FOR UPDATE SKIP LOCKED"
 	for _, engine := range engineClauses {
@@ -121,7 +121,7 @@ func workersGetDifferentJobs(t *testing.T, c *cluster) {
 	}
 }
 
-func sessionLocksEndInOneVictim(t *testing.T, c *cluster) {
+func sessionLocksEndInOneVictim(t *testing.T, c *testCluster) {
 	const victim = "error 3058 (HY000)"
 	a, b, observer := c.connect(1), c.connect(2), c.connect(3)
 	a.exec(createPairs, insertPairs, "DO GET_LOCK('a', 0)")
@@ -139,7 +139,7 @@ func sessionLocksEndInOneVictim(t *testing.T, c *cluster) {
 	a.want("SELECT v, RELEASE_ALL_LOCKS() FROM t WHERE id = 1", "2 | 2")
 }
 
-func killReachesOtherSites(t *testing.T, c *cluster) {
+func killReachesOtherSites(t *testing.T, c *testCluster) {
 	holder, waiter, killer := c.connect(1), c.connect(2), c.connect(3)
 	holder.exec(createPairs, insertPairs, "DO GET_LOCK('a', 0)", "BEGIN", increment(1))
 	holderID, waiterID := holder.answer("SELECT CONNECTION_ID()"), waiter.answer("SELECT CONNECTION_ID()")
@@ -162,7 +162,7 @@ func killReachesOtherSites(t *testing.T, c *cluster) {
 	killer.await("KILL "+holderID, "error 1094 (HY000)")
 }
 
-func hangingUpFreesAllLocks(t *testing.T, c *cluster) {
+func hangingUpFreesAllLocks(t *testing.T, c *testCluster) {
 	blocker, leaver, heir := c.connect(1), c.connect(2), c.connect(3)
 	blocker.exec(createPairs, "DO GET_LOCK('b', 0)")
 	leaver.exec("DO GET_LOCK('a', 0)", "LOCK TABLES t WRITE")
@@ -174,7 +174,7 @@ func hangingUpFreesAllLocks(t *testing.T, c *cluster) {
 	heir.want("SELECT GET_LOCK('a', 20), COUNT(*) FROM t", "1 | 0")
 }
 
-func quittingDuringAWaitFreesLocks(t *testing.T, c *cluster) {
+func quittingDuringAWaitFreesLocks(t *testing.T, c *testCluster) {
 	blocker := c.connect(1)
 	blocker.exec("DO GET_LOCK('c', 0)")
 	address := c.servers[1].listener.Addr().(*net.TCPAddr)
@@ -204,7 +204,7 @@ func TestOnlyThePrivilegedSeeAndKillOtherUsers(t *testing.T) {
 	ann.want("KILL "+rootID, "")
 }
 
-func aRetryCountsNamedLocksOnce(t *testing.T, c *cluster) {
+func aRetryCountsNamedLocksOnce(t *testing.T, c *testCluster) {
 	winner, victim, observer := c.connect(1), c.connect(1), c.connect(1)
 	winner.exec(createPairs, insertPairs, "INSERT INTO t VALUES (3, 0), (5, 0), (7, 0)")
 	// The statement makes its calls, and then locks row 2 and waits for row 1. Having done less, it loses the deadlock.

@@ -15,7 +15,7 @@ import (
 
 const orphans = "SELECT COUNT(*) FROM child WHERE parent NOT IN (SELECT id FROM parent)"
 
-func startFamily(t *testing.T) *cluster {
+func startFamily(t *testing.T) *testCluster {
 	c := startCluster(t, 3)
 	c.connect(1).exec("CREATE TABLE parent (id INT PRIMARY KEY) PARTITION BY HASH (id) PARTITIONS 3",
 		"CREATE TABLE child (id INT PRIMARY KEY, parent INT) ENGINE=MAJORITY PARTITION BY HASH (id) PARTITIONS 3")

@@ -98,7 +98,7 @@ func TestKeptPlansAgreeWithFreshOnes(t *testing.T) {
 	}
 }
 
-func (c *cluster) keepsPlan(by client, text string, arguments []any) bool {
+func (c *testCluster) keepsPlan(by client, text string, arguments []any) bool {
 	by.answer(text, arguments...)
 	var number uint32
 	_ = must(fmt.Sscan(by.answer("SELECT CONNECTION_ID()"), &number))

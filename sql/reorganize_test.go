@@ -19,7 +19,7 @@ const (
 )
 
 // balance starts what a whole site runs beside its SQL server.
-func (c *cluster) balance() {
+func (c *testCluster) balance() {
 	ctx, stop := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	for _, server := range c.servers {

@@ -22,7 +22,7 @@ func TestTranscripts(t *testing.T) {
 	c := startCluster(t, 3)
 	for _, path := range must(filepath.Glob("testdata/*.txt")) {
 		t.Run(filepath.Base(path), func(t *testing.T) {
-			c := &cluster{t, c.servers}
+			c := &testCluster{t, c.servers}
 			c.connectTo(1, "").exec("DROP DATABASE IF EXISTS d", "CREATE DATABASE d")
 			clients := []client{c.connect(1), c.connect(2), c.connect(3)}
 			defer func() {

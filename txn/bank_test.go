@@ -14,6 +14,7 @@ import (
 	"github.com/plenumdb/plenum/cluster"
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
+	"github.com/plenumdb/plenum/internal/tools/testsite/txntest"
 	"github.com/plenumdb/plenum/txn"
 )
 
@@ -86,34 +87,34 @@ func (b *bank) serve(ctx context.Context, site *cluster.Site, teller int, random
 	pick := func() *catalog.Fragment { return b.fragments[random.IntN(len(b.fragments))] }
 	// Where there are timestamps, one transfer in five has been retried so often that it goes by locks.
 	options := txn.Options{Commit: protocols[random.IntN(len(protocols))], Retries: random.IntN(5) / 4 * oftenRetried}
-	err := attempt(ctx, site, options, func(tx *txn.Tx) error {
+	err := txntest.Attempt(ctx, site, options, func(tx *txn.Tx) error {
 		tx.BeginStatement("transfer", 200*time.Millisecond)
 		amount := 1 + random.IntN(100)
-		if _, err := get(ctx, tx, pick(), random.IntN(accountsPerFragment), txn.Shared); err != nil {
+		if _, err := txntest.Get(ctx, tx, pick(), random.IntN(accountsPerFragment), txn.Shared); err != nil {
 			return err
 		}
 		from := pick()
-		if err := add(ctx, tx, from, random.IntN(accountsPerFragment), -amount); err != nil {
+		if err := txntest.Add(ctx, tx, from, random.IntN(accountsPerFragment), -amount); err != nil {
 			return err
 		}
-		if err := add(ctx, tx, pick(), random.IntN(accountsPerFragment), amount); err != nil {
+		if err := txntest.Add(ctx, tx, pick(), random.IntN(accountsPerFragment), amount); err != nil {
 			return err
 		}
-		return add(ctx, tx, from, tallyRow+teller, 1)
+		return txntest.Add(ctx, tx, from, tallyRow+teller, 1)
 	})
 	switch {
-	case b.Site(site.ID()) != site || kindOf(err) == txn.OutcomeUnknown:
+	case b.Site(site.ID()) != site || txntest.KindOf(err) == txn.OutcomeUnknown:
 		b.unknown[teller].Add(1)
 	case err == nil:
 		b.acknowledged[teller].Add(1)
 	}
 }
 
-func (b *bank) read(ctx context.Context, site *cluster.Site, access txn.Access, visit func(pair)) error {
-	return attempt(ctx, site, txn.Options{}, func(tx *txn.Tx) error {
+func (b *bank) read(ctx context.Context, site *cluster.Site, access txn.Access, visit func(txntest.Pair)) error {
+	return txntest.Attempt(ctx, site, txn.Options{}, func(tx *txn.Tx) error {
 		tx.BeginStatement("audit", 200*time.Millisecond)
 		for _, f := range b.fragments {
-			rows, err := scan(ctx, tx, f, allRows(f), txn.Read{Access: access})
+			rows, err := txntest.Scan(ctx, tx, f, txntest.AllRows(f), txn.Read{Access: access})
 			if err != nil {
 				return err
 			}
@@ -126,9 +127,9 @@ func (b *bank) read(ctx context.Context, site *cluster.Site, access txn.Access, 
 }
 
 func (b *bank) total(ctx context.Context, site *cluster.Site, access txn.Access) (total int, err error) {
-	err = b.read(ctx, site, access, func(p pair) {
-		if p.row < tallyRow {
-			total += p.value
+	err = b.read(ctx, site, access, func(p txntest.Pair) {
+		if p.Row < tallyRow {
+			total += p.Value
 		}
 	})
 	return total, err
@@ -137,11 +138,11 @@ func (b *bank) total(ctx context.Context, site *cluster.Site, access txn.Access)
 // check compares the books with what the tellers were told.
 func (b *bank) check() error {
 	total, tallies := 0, map[int]int64{}
-	err := b.read(b.ctx, b.Site(1), txn.Shared, func(p pair) {
-		if p.row < tallyRow {
-			total += p.value
+	err := b.read(b.ctx, b.Site(1), txn.Shared, func(p txntest.Pair) {
+		if p.Row < tallyRow {
+			total += p.Value
 		} else {
-			tallies[p.row-tallyRow] += int64(p.value)
+			tallies[p.Row-tallyRow] += int64(p.Value)
 		}
 	})
 	for teller := range b.acknowledged {
@@ -150,7 +151,7 @@ func (b *bank) check() error {
 			err = errors.Join(err, fmt.Errorf("teller %d has %d transfers, of %d acknowledged and %d unknown", teller, tally, least, unknown))
 		}
 	}
-	return errors.Join(err, want(total, 0))
+	return errors.Join(err, txntest.Want(total, 0))
 }
 
 // work waits for more transfers and audits.
@@ -163,7 +164,7 @@ func (b *bank) work(transfers, audits int64) {
 		return sum
 	}
 	transfers, audits = transfers+count(), audits+b.audits.Load()
-	b.eventually(func() error { return want(count() >= transfers && b.audits.Load() >= audits, true) })
+	b.eventually(func() error { return txntest.Want(count() >= transfers && b.audits.Load() >= audits, true) })
 }
 
 func TestMoneySurvivesFaults(t *testing.T) {
@@ -186,9 +187,9 @@ func TestMoneySurvivesFaults(t *testing.T) {
 
 			t.Log("the check notices money from nowhere, and a transfer that nobody made")
 			for _, row := range []int{0, tallyRow} {
-				b.commit(1, func(tx *txn.Tx) error { return add(b.ctx, tx, b.fragments[0], row, 1) })
-				b.must(want(b.check() != nil, true))
-				b.commit(1, func(tx *txn.Tx) error { return add(b.ctx, tx, b.fragments[0], row, -1) })
+				b.commit(1, func(tx *txn.Tx) error { return txntest.Add(b.ctx, tx, b.fragments[0], row, 1) })
+				b.must(txntest.Want(b.check() != nil, true))
+				b.commit(1, func(tx *txn.Tx) error { return txntest.Add(b.ctx, tx, b.fragments[0], row, -1) })
 			}
 		})
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/tools/testsite"
+	"github.com/plenumdb/plenum/internal/tools/testsite/txntest"
 	"github.com/plenumdb/plenum/txn"
 )
 
@@ -29,7 +30,7 @@ func BenchmarkMemoryOverDistinctKeys(b *testing.B) {
 				const scatter = 0x9e3779b97f4a7c15 // It is odd, so no two keys are the same.
 				keys[i] = binary.BigEndian.AppendUint64(catalog.Prefix(f.ID), next*scatter)
 			}
-			if err := attempt(b.Context(), site, txn.Options{}, func(tx *txn.Tx) error {
+			if err := txntest.Attempt(b.Context(), site, txn.Options{}, func(tx *txn.Tx) error {
 				_, err := tx.Get(b.Context(), f, keys, txn.Read{Access: txn.Shared})
 				return err
 			}); err != nil {

@@ -158,7 +158,7 @@ func (c *cluster) remove(victim *machine, dead bool, random *rand.Rand) error {
 	c.tell("removing site %d", victim.site)
 	c.inBackground(func(ctx context.Context) error {
 		defer c.changes.removing.Store(false)
-		if err := workload.Removals.Remove(ctx, c.pools, int(victim.site)); err != nil {
+		if err := workload.RemoveSite(ctx, c.pools, int(victim.site)); err != nil {
 			return err
 		}
 		c.tell("site %d is retired", victim.site)

@@ -76,24 +76,24 @@ var sabotages = map[string]sabotage{
 		"storage/log.go", "l.store.commitDurably(l.batchOf(entries))", "l.AppendUnflushed(entries)",
 		hunt{engine: raftEngine, faults: []string{"power loss everywhere"}},
 	},
-	"no recall of permits": {
-		"txn/participant/recall.go", "yielded = append(yielded, t.recallLocked(p))", "continue",
+	"no revocation of read leases": {
+		"txn/readlease/issuer.go", "barriers = append(barriers, s.revoke(lease))\n\t\t} else", "continue\n\t\t} else",
 		hunt{engine: raftEngine, faults: []string{"slow link"}, setup: []string{workload.EagerReadLeases}},
 	},
-	"no exceptions to permits": {
-		"txn/permitted.go", " || !p.covers(spans)", "",
+	"no invalidation of read leases": {
+		"txn/readlease/lease.go", "if l.touchesInvalid(spans) {\n\t\tl.revalidate", "if false {\n\t\tl.revalidate",
 		hunt{engine: raftEngine, faults: []string{"slow link"}, setup: []string{workload.EagerReadLeases}},
 	},
 	"no range locks": {
-		"txn/participant/branch.go", "range claim.Spans {", "range claim.Spans { if !span.IsPoint() && !claim.Exclusive { continue }",
+		"txn/participant/locker.go", "range claim.Spans {", "range claim.Spans { if !span.IsPoint() && !claim.Exclusive { continue }",
 		hunt{engine: raftEngine, faults: []string{"slow link"}},
 	},
-	"no lease": {
+	"no lease of the leader": {
 		"replication/leadership.go", "called < time.Duration(l.leaseEnd.Load())", "called > 0",
 		hunt{engine: raftEngine, faults: []string{"stall"}},
 	},
 	"no check that read locks have lasted": {
-		"txn/participant/write.go", "if !held {", "if false {",
+		"txn/participant/binding.go", "if !held {", "if false {",
 		hunt{engine: unreplicated, faults: []string{"restart"}},
 	},
 	"no read timestamps": {

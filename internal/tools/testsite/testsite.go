@@ -98,6 +98,11 @@ func (c *Cluster) Store(number id.Site) *storage.Store { return c.sites[number].
 // Node returns the transport of a running site.
 func (c *Cluster) Node(number id.Site) *transport.Node { return c.sites[number].running.Load().Node }
 
+// HandOver prepares a running site to stop, as a signal does.
+func (c *Cluster) HandOver(ctx context.Context, number id.Site) {
+	c.sites[number].running.Load().HandOver(ctx)
+}
+
 // Skew sets how far a site's wall clock is ahead.
 func (c *Cluster) Skew(number id.Site, skew time.Duration) {
 	c.sites[number].skew = skew
