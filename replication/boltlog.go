@@ -9,8 +9,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime/debug"
 	"sync"
+	"syscall"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/hashicorp/raft"
@@ -19,6 +19,7 @@ import (
 
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
+	"github.com/plenumdb/plenum/replication/boltcheck"
 	"github.com/plenumdb/plenum/storage"
 	"github.com/plenumdb/plenum/storage/wal"
 )
@@ -28,9 +29,10 @@ const boltWritesCounter = "bolt writes"
 
 // BoltLog is a LogStore in a file of its own. A site has at most one.
 //
-// Bolt checks none of its data, and falls back to an earlier state if its newest header is damaged. So each entry gets
-// a checksum, and each write is counted in the store before it returns. Bolt numbers its transactions too, and a file
-// whose number is below the store's count has lost one. The counting also moves the position that peers remember.
+// Bolt checks none of its data, and falls back to an earlier state if its newest header is damaged. So its pages are
+// checked before it is opened, each entry gets a checksum, and each write is counted in the store before it returns.
+// Bolt numbers its transactions too, and a file whose number is below the store's count has lost one. The counting
+// also moves the position that peers remember.
 type BoltLog struct {
 	*raftboltdb.BoltStore
 	store *storage.Store
@@ -56,15 +58,12 @@ func (d *BoltDamage) Error() string {
 // OpenBoltLog opens or makes the log of a group at path. If it fails with a *BoltDamage, it has changed nothing.
 func OpenBoltLog(path string, store *storage.Store, group id.Participant) (*BoltLog, error) {
 	l := &BoltLog{store: store}
-	var writes uint64
-	err := guardBolt(path, func() (err error) {
-		if writes, err = checkBolt(path, store, group); err == nil {
-			l.BoltStore, err = raftboltdb.NewBoltStore(path)
-		}
-		return err
-	})
+	writes, err := checkBolt(path, store, group)
 	if err != nil {
 		return nil, err
+	}
+	if l.BoltStore, err = raftboltdb.NewBoltStore(path); err != nil {
+		return nil, fmt.Errorf("opening %s: %w", path, err)
 	}
 	// The file's name must outlast a loss of power as its contents do.
 	if err := wal.SyncFolder(vfs.Default, filepath.Dir(path)); err != nil {
@@ -73,22 +72,6 @@ func OpenBoltLog(path string, store *storage.Store, group id.Participant) (*Bolt
 	store.SetCounter(boltWritesCounter, writes+1) // Opening has written once.
 	return l, nil
 }
-
-// guardBolt turns into an error what Bolt does about a damaged file: it panics, or reads beyond the file's end.
-func guardBolt(path string, use func() error) (err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = &BoltDamage{Path: path, Reason: fmt.Errorf("%v", cause)}
-		}
-	}()
-	return use()
-}
-
-var (
-	errBoltShort = errors.New("it is cut short")
-	errBoltOld   = errors.New("it lacks its last writes")
-)
 
 // emptyBoltWrites is the transaction number of a file that Bolt has just made, and that has no buckets yet.
 const emptyBoltWrites = 1
@@ -107,40 +90,37 @@ func checkBolt(path string, store *storage.Store, group id.Participant) (writes 
 	case err != nil:
 		return 0, &BoltDamage{Path: path, Missing: true}
 	}
-	writes, err = countBoltWrites(path, info.Size())
+	writes, err = checkBoltPages(path, info.Size())
 	var last uint64
 	if err == nil && writes > emptyBoltWrites {
 		last, err = checkBoltEntries(path)
 	}
 	if err == nil && (writes < counted || max(last, readMark(space).GetIndex()) < applied) {
-		err = errBoltOld
+		err = errors.New("it lacks its last writes")
 	}
-	if err != nil && !errors.Is(err, fs.ErrPermission) {
+	// What the system refuses, for lack of a right or of memory, says nothing of the file.
+	if _, refused := errors.AsType[syscall.Errno](err); err != nil && !refused {
 		err = &BoltDamage{Path: path, Reason: err}
 	}
 	return writes, err
 }
 
-func countBoltWrites(path string, size int64) (writes uint64, _ error) {
-	if size == 0 {
-		return 0, errBoltShort
-	}
-	db, err := bbolt.Open(path, 0, &bbolt.Options{ReadOnly: true})
+func checkBoltPages(path string, size int64) (writes uint64, _ error) {
+	file, err := os.Open(path)
 	if err != nil {
 		return 0, err
 	}
-	defer db.Close()
-	err = db.View(func(tx *bbolt.Tx) error {
-		if writes = uint64(tx.ID()); tx.Size() > size {
-			return errBoltShort
-		}
-		return nil
-	})
-	return writes, err
+	defer file.Close()
+	return boltcheck.Check(file, size)
 }
 
 // checkBoltEntries returns the index of the last entry.
-func checkBoltEntries(path string) (last uint64, _ error) {
+func checkBoltEntries(path string) (last uint64, err error) {
+	defer func() {
+		if recover() != nil {
+			err = errors.New("its entries cannot be found") // The library panics if their bucket has lost its name.
+		}
+	}()
 	file, err := raftboltdb.New(raftboltdb.Options{Path: path, BoltOptions: &bbolt.Options{ReadOnly: true}})
 	if err != nil {
 		return 0, err

@@ -337,6 +337,23 @@ func TestSalvageKeepsWhatCameBeforeTheDamage(t *testing.T) {
 	}
 }
 
+func TestASalvageThatIsInterruptedCanBeRepeated(t *testing.T) {
+	j := newJournal(t)
+	const kept = 5
+	place := j.ends[kept]
+	r := &recorder{disk: copyOf(edited(t, j.killed(), place.path, flip(place.offset-100)))}
+	for _, moment := range r.during(func() {
+		_, err := Salvage(testOptions(r.files(), testDir))
+		must(t, err)
+	}) {
+		_, err := Salvage(testOptions(moment, testDir))
+		must(t, err)
+		if rows := rowsOn(t, moment, io.Discard); rows != kept {
+			t.Fatalf("the store has %d rows, want %d", rows, kept)
+		}
+	}
+}
+
 func TestAlone(t *testing.T) {
 	disk := vfs.NewCrashableMem()
 	store, founders := open(t, disk), Identity{Members: map[id.Site]string{1: "a", 2: "b"}}

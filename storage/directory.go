@@ -172,6 +172,8 @@ func (s *Store) create(identity Identity) error {
 	if err := s.openPebble(false, wal.Report{}); err != nil {
 		return err
 	}
+	// Pebble writes its first log in an older form, which gives wal.Check less to go by.
+	s.must(s.db.Flush())
 	s.must(files.Rename(s.options.path(draftFile), s.options.path(markerFile)))
 	s.must(wal.SyncFolder(files, s.options.Dir))
 	return nil

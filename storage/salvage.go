@@ -123,6 +123,8 @@ func (s *Store) SetAlone(alone bool) {
 		return
 	}
 	if alone {
+		// Then no log reaches back to when the site had peers, and no salvage can take it there.
+		s.write(s.db.Flush)
 		file, err := files.Create(path, vfs.WriteCategoryUnspecified)
 		s.must(err)
 		s.must(file.Close())

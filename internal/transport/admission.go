@@ -40,7 +40,8 @@ type behind struct{ site, witness id.Site }
 
 func (b behind) Error() string {
 	return fmt.Sprintf("site %d lacks writes that it had acknowledged to site %d, so its data directory is an old copy or damaged, "+
-		"and it must not vote or serve; unless you have its latest directory, %s", b.site, b.witness, HowToReplace(b.site))
+		"and it must not vote or serve; unless you have its latest directory, %[3]s "+
+		"(if all sites have been restored from one backup, start site %[2]d first)", b.site, b.witness, HowToReplace(b.site))
 }
 
 func (behind) Is(target error) bool { return target == ErrDismissed || target == ErrBehind }

@@ -87,7 +87,11 @@ func (s Store) Check() (report Report, err error) {
 			return Report{}, err
 		}
 		mark := marks[number]
-		if fault := found.fault(mark, i == len(logs)-1); fault != 0 {
+		fault := found.fault(mark, i == len(logs)-1)
+		if fault == 0 && marks == nil && found.looksDamaged() {
+			fault = Corrupt
+		}
+		if fault != 0 {
 			return Report{}, &Damage{File: logName(number), Intact: found.intact, Fault: fault, store: s, marks: marks, logs: logs[i:]}
 		}
 		if found.intact < mark.flushed {
@@ -150,9 +154,9 @@ type scan struct {
 
 	// The rest describes the chunks beyond that. Counts is how many different counts of flushed bytes they have, and
 	// highest is the last of those.
-	recordFollows bool
-	counts        int
-	highest       uint64
+	recordFollows, trailerFollows bool
+	counts                        int
+	highest                       uint64
 }
 
 func (s Store) scan(log fileNumber) (found scan, _ error) {
@@ -178,7 +182,7 @@ func (s *scan) add(c chunk) {
 	case c.start == s.intact:
 		s.intact, s.closed = c.end, c.part == trailer
 	default:
-		s.recordFollows = s.recordFollows || c.startsRecord()
+		s.recordFollows, s.trailerFollows = s.recordFollows || c.startsRecord(), s.trailerFollows || c.part == trailer
 		if c.flushed > s.highest || s.counts == 0 {
 			s.counts, s.highest = s.counts+1, c.flushed
 		}
@@ -192,6 +196,10 @@ func (s *scan) add(c chunk) {
 // the first, the second shows that a flush has ended since, and as flushes run one at a time, the flush that gave the
 // third began after that and took the gap along.
 func (s *scan) gapWasFlushed() bool { return s.highest > uint64(s.intact) || s.counts >= 3 }
+
+// looksDamaged is for a store without watermarks. Its log has been closed since a gap, or goes on after one without any
+// counts, as the very first log of a store does. Only a rare loss of power leaves that, so damage is the likelier cause.
+func (s *scan) looksDamaged() bool { return s.trailerFollows || s.recordFollows && s.highest == 0 }
 
 // fault returns 0 if the log is whole, or lacks only the end of a write that a crash may have torn.
 func (s *scan) fault(mark watermark, newest bool) Fault {

@@ -54,17 +54,27 @@ func (s Store) readRecords(log fileNumber, from int64, visit func(record []byte)
 // follows is given up even where it is whole, since it builds on what is lost. The logs that Cut changes or removes
 // are kept as they were in a folder, which must exist.
 //
-// The watermarks go last, so that a store which is only half cut is still refused.
+// If it is interrupted, the store has the same damage as before and all that came before it, so it can be cut again. The
+// damaged log is replaced in one step and after the later ones are gone, and the watermarks go last.
 func (d *Damage) Cut(keep string) error {
 	files, dir := d.store.FS, d.store.Dir
-	for _, log := range slices.Backward(d.logs) {
+	damaged, prefix := files.PathJoin(dir, d.File), files.PathJoin(keep, "intact")
+	if d.Fault != Missing {
+		if err := errors.Join(vfs.LinkOrCopy(files, damaged, files.PathJoin(keep, d.File)), vfs.LimitedCopy(files, damaged, prefix, d.Intact)); err != nil {
+			return err
+		}
+	}
+	for _, log := range slices.Backward(d.logs[1:]) {
 		name := logName(log)
 		if err := files.Rename(files.PathJoin(dir, name), files.PathJoin(keep, name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 	}
-	if d.Intact > 0 {
-		if err := vfs.LimitedCopy(files, files.PathJoin(keep, d.File), files.PathJoin(dir, d.File), d.Intact); err != nil {
+	if d.Fault != Missing {
+		if err := errors.Join(SyncFolder(files, keep), SyncFolder(files, dir)); err != nil {
+			return err
+		}
+		if err := files.Rename(prefix, damaged); err != nil {
 			return err
 		}
 	}

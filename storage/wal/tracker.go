@@ -47,6 +47,13 @@ func (t *Tracker) Create(path string, category vfs.DiskWriteCategory) (vfs.File,
 	if err != nil {
 		return nil, err
 	}
+	if _, isManifest := parseManifestName(t.PathBase(path)); isManifest {
+		// Pebble flushes the folder only after it has made the marker that names the new manifest. A loss of power in
+		// between could keep the marker without the manifest.
+		if err := SyncFolder(t.FS, t.PathDir(path)); err != nil {
+			return nil, errors.Join(err, file.Close())
+		}
+	}
 	return t.track(path, file), nil
 }
 

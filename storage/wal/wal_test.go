@@ -73,6 +73,17 @@ func TestDamageToTheFillerOfABlockIsAGap(t *testing.T) {
 	}
 }
 
+func TestAGapInALogWithoutCountsLooksLikeDamage(t *testing.T) {
+	log := writeLog(t, false, [][]byte{[]byte("first"), []byte("second"), []byte("third")})
+	open := log[:len(log)-shortHeader]
+	whole, err := storeWith(t, open[:len(open)-1]).scan(testLog)
+	open[20] ^= 1
+	flipped, otherErr := storeWith(t, open).scan(testLog)
+	if err != nil || otherErr != nil || whole.looksDamaged() || !flipped.looksDamaged() {
+		t.Errorf("a torn log gives %+v, %v, and a damaged one %+v, %v", whole, err, flipped, otherErr)
+	}
+}
+
 func FuzzChunks(f *testing.F) {
 	f.Add(writeLog(f, true, [][]byte{[]byte("one"), []byte("two")}))
 	f.Add(writeLog(f, false, [][]byte{[]byte("one")}))
