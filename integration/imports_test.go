@@ -13,7 +13,7 @@ const modulePath = "github.com/plenumdb/plenum/"
 
 // layers lists the folders from the top down. A package may import its own layer and those below.
 var layers = []string{
-	"integration", "cmd", "internal/tools", "server", "sql", "planner", "txn", "commit", "replication", "storage", "internal",
+	"integration", "cmd", "internal/tools", "server", "sql", "cluster", "planner", "txn", "commit", "replication", "storage", "internal",
 }
 
 func layerOf(folder string) int {

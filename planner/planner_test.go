@@ -181,7 +181,7 @@ func TestPruningKeepsEveryPartitionWithAMatchingRow(t *testing.T) {
 		random, table, pruned := rand.New(rand.NewPCG(1, 1)), newTable(clause, 100), 0
 		for range 1000 {
 			f := drawFilter(random, table, 2)
-			partitions := table.prune(f.Condition)
+			partitions := planner.Prune(table, f.Condition)
 			if len(partitions) > 0 && len(partitions) < len(table.Fragments) {
 				pruned++
 			}

@@ -51,7 +51,7 @@ type branch struct {
 }
 
 func (b *bank) open(home id.Site, seed uint64) {
-	ctx, cancel := context.WithCancel(b.ctx)
+	ctx, cancel := context.WithCancel(b.Ctx)
 	site, branch := b.Site(home), &branch{cancel: cancel}
 	b.branches[home] = branch
 	for i := range tellersPerSite {
@@ -79,7 +79,7 @@ func (b *bank) serve(ctx context.Context, site *cluster.Site, teller int, random
 		total, err := b.total(ctx, site, []txn.Access{txn.AsOfSnapshot, txn.AsOfSnapshot, txn.Shared}[random.IntN(3)])
 		if err == nil && b.Site(site.ID()) == site {
 			if b.audits.Add(1); total != 0 {
-				b.t.Errorf("an audit at site %d found a total of %d", site.ID(), total)
+				b.T.Errorf("an audit at site %d found a total of %d", site.ID(), total)
 			}
 		}
 		return
@@ -138,7 +138,7 @@ func (b *bank) total(ctx context.Context, site *cluster.Site, access txn.Access)
 // check compares the books with what the tellers were told.
 func (b *bank) check() error {
 	total, tallies := 0, map[int]int64{}
-	err := b.read(b.ctx, b.Site(1), txn.Shared, func(p txntest.Pair) {
+	err := b.read(b.Ctx, b.Site(1), txn.Shared, func(p txntest.Pair) {
 		if p.Row < tallyRow {
 			total += p.Value
 		} else {
@@ -156,7 +156,7 @@ func (b *bank) check() error {
 
 // work waits for more transfers and audits.
 func (b *bank) work(transfers, audits int64) {
-	b.t.Helper()
+	b.T.Helper()
 	count := func() (sum int64) {
 		for teller := range b.acknowledged {
 			sum += b.acknowledged[teller].Load()
@@ -164,7 +164,7 @@ func (b *bank) work(transfers, audits int64) {
 		return sum
 	}
 	transfers, audits = transfers+count(), audits+b.audits.Load()
-	b.eventually(func() error { return txntest.Want(count() >= transfers && b.audits.Load() >= audits, true) })
+	b.Eventually(func() error { return txntest.Want(count() >= transfers && b.audits.Load() >= audits, true) })
 }
 
 func TestMoneySurvivesFaults(t *testing.T) {
@@ -177,19 +177,19 @@ func TestMoneySurvivesFaults(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			b := &bank{world: newWorld(t), branches: map[id.Site]*branch{}}
 			for i, kind := range kinds {
-				b.fragments = append(b.fragments, b.fragment(placements[kind], id.Site(i%3+1), id.Site((i+1)%3+1), id.Site((i+2)%3+1)))
+				b.fragments = append(b.fragments, b.Fragment(placements[kind], id.Site(i%3+1), id.Site((i+1)%3+1), id.Site((i+2)%3+1)))
 			}
 			for round := range uint64(*faultRounds) {
 				b.faultRound(round)
 			}
-			b.awaitTidy()
-			b.must(b.check())
+			b.AwaitTidy()
+			b.Must(b.check())
 
 			t.Log("the check notices money from nowhere, and a transfer that nobody made")
 			for _, row := range []int{0, tallyRow} {
-				b.commit(1, func(tx *txn.Tx) error { return txntest.Add(b.ctx, tx, b.fragments[0], row, 1) })
-				b.must(txntest.Want(b.check() != nil, true))
-				b.commit(1, func(tx *txn.Tx) error { return txntest.Add(b.ctx, tx, b.fragments[0], row, -1) })
+				b.Commit(1, func(tx *txn.Tx) error { return txntest.Add(b.Ctx, tx, b.fragments[0], row, 1) })
+				b.Must(txntest.Want(b.check() != nil, true))
+				b.Commit(1, func(tx *txn.Tx) error { return txntest.Add(b.Ctx, tx, b.fragments[0], row, -1) })
 			}
 		})
 	}
@@ -213,10 +213,10 @@ func (b *bank) faultRound(seed uint64) {
 	b.work(100, 10)
 	for _, other := range all {
 		if other != victim {
-			b.must(b.Site(1).Faults.Cut(b.ctx, victim, other))
+			b.Must(b.Site(1).Faults.Cut(b.Ctx, victim, other))
 		}
 	}
 	b.work(3, 0)
-	b.must(b.Site(1).Faults.Heal(b.ctx))
+	b.Must(b.Site(1).Faults.Heal(b.Ctx))
 	b.work(100, 10)
 }

@@ -154,7 +154,7 @@ func TestASiteWithAWrongClockStopsServing(t *testing.T) {
 	w.Eventually(func() error {
 		return txntest.Want(txntest.KindOf(txntest.Attempt(w.Ctx, w.Site(3), txn.Options{}, read)), txn.Unreachable)
 	})
-	w.Eventually(w.Site(1).Health)
+	w.Eventually(w.Site(1).Health.Check)
 	w.Skew(3, 0)
 	w.Commit(3, read)
 }

@@ -198,7 +198,7 @@ func TestAPreparedTransactionKeepsItsLocksThroughARestart(t *testing.T) {
 	_, err := transport.Stage.Call(t.Context(), b.node, self, write)
 	b.must(err)
 	plan := &message.CommitPlan{Txn: uint64(txn), Protocol: uint32(commit.TwoPhase), Members: []*message.CommitMember{
-		{Participant: uint32(peer), Role: uint32(commit.Witness), Site: uint32(peer)},
+		{Participant: uint32(peer), Role: uint32(commit.Writer), Site: uint32(peer)},
 		{Participant: uint32(self), Role: uint32(commit.Writer), Site: uint32(self), Branch: write.Ticket.Branch},
 	}}
 	b.must(b.host.Tell(t.Context(), plan, commit.Home, 1, commit.Message{Kind: commit.KindPrepare}))
