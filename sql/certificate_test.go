@@ -1,4 +1,4 @@
-package sql
+package sql_test
 
 import (
 	"crypto/ecdsa"
@@ -15,49 +15,51 @@ import (
 
 	driver "github.com/go-sql-driver/mysql"
 
+	"github.com/plenumdb/plenum/internal/tools/sqltest"
 	"github.com/plenumdb/plenum/internal/trust"
+	"github.com/plenumdb/plenum/sql"
 )
 
 // issue returns a certificate from an authority, or that of a new authority if the issuer is nil.
 func issue(issuer *tls.Certificate, name string, until time.Time) *tls.Certificate {
-	key := must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
+	key := sqltest.Must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
 	wanted := &x509.Certificate{
 		Subject: pkix.Name{Country: []string{"SE"}, CommonName: name}, NotAfter: until, IsCA: issuer == nil, BasicConstraintsValid: true,
 	}
 	if issuer == nil {
 		issuer = &tls.Certificate{Leaf: wanted, PrivateKey: key}
 	}
-	signed := must(x509.CreateCertificate(rand.Reader, wanted, issuer.Leaf, key.Public(), issuer.PrivateKey))
-	return &tls.Certificate{Certificate: [][]byte{signed}, Leaf: must(x509.ParseCertificate(signed)), PrivateKey: key}
+	signed := sqltest.Must(x509.CreateCertificate(rand.Reader, wanted, issuer.Leaf, key.Public(), issuer.PrivateKey))
+	return &tls.Certificate{Certificate: [][]byte{signed}, Leaf: sqltest.Must(x509.ParseCertificate(signed)), PrivateKey: key}
 }
 
 func TestClientsLogInWithCertificates(t *testing.T) {
 	t.Parallel()
 	later := time.Now().Add(time.Hour)
 	bank, authorityFile := issue(nil, "bank", later), filepath.Join(t.TempDir(), "ca.pem")
-	_ = must(0, os.WriteFile(authorityFile, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: bank.Leaf.Raw}), 0o600))
-	sites, pool := must(trust.FromSecret(trust.NewSecret())), x509.NewCertPool()
+	_ = sqltest.Must(0, os.WriteFile(authorityFile, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: bank.Leaf.Raw}), 0o600))
+	sites, pool := sqltest.Must(trust.FromSecret(trust.NewSecret())), x509.NewCertPool()
 	pool.AppendCertsFromPEM(sites.ClientAuthority())
-	offer := must(sites.ForClients([]string{"127.0.0.1"}))
-	_ = must(0, trust.AcceptClientsOf(offer, authorityFile))
-	c := startProtected(t, Protection{TLS: offer})
-	c.connectTo(1, "").exec("CREATE USER anyone IDENTIFIED BY 'a' REQUIRE X509", "CREATE USER elsewhere REQUIRE ISSUER '/C=SE/CN=shop'",
+	offer := sqltest.Must(sites.ForClients([]string{"127.0.0.1"}))
+	_ = sqltest.Must(0, trust.AcceptClientsOf(offer, authorityFile))
+	c := sqltest.StartWith(t, 1, sqltest.Options{Protection: sql.Protection{TLS: offer}})
+	c.ConnectTo(1, "").Exec("CREATE USER anyone IDENTIFIED BY 'a' REQUIRE X509", "CREATE USER elsewhere REQUIRE ISSUER '/C=SE/CN=shop'",
 		"CREATE USER alice REQUIRE SUBJECT '/C=SE/CN=alice' AND ISSUER '/C=SE/CN=bank'")
 	showing := func(name string, certificate *tls.Certificate) (path string) {
 		choose := func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return certificate, nil }
-		_ = must(0, driver.RegisterTLSConfig(t.Name()+name, &tls.Config{RootCAs: pool, GetClientCertificate: choose}))
+		_ = sqltest.Must(0, driver.RegisterTLSConfig(t.Name()+name, &tls.Config{RootCAs: pool, GetClientCertificate: choose}))
 		return "?tls=" + t.Name() + name
 	}
 
 	paths := []string{showing("alice", issue(bank, "alice", later)), showing("bob", issue(bank, "bob", later)), showing("none", &tls.Certificate{}), ""}
 	for user, wants := range map[string][]string{
-		"anyone:a":  {"", "", badLogin, badLogin},
-		"anyone:b":  {badLogin, badLogin, badLogin, badLogin},
-		"alice":     {"", badLogin, badLogin, badLogin},
-		"elsewhere": {badLogin, badLogin, badLogin, badLogin},
+		"anyone:a":  {"", "", sqltest.BadLogin, sqltest.BadLogin},
+		"anyone:b":  {sqltest.BadLogin, sqltest.BadLogin, sqltest.BadLogin, sqltest.BadLogin},
+		"alice":     {"", sqltest.BadLogin, sqltest.BadLogin, sqltest.BadLogin},
+		"elsewhere": {sqltest.BadLogin, sqltest.BadLogin, sqltest.BadLogin, sqltest.BadLogin},
 	} {
 		for i, want := range wants {
-			c.wantLogin(1, user, paths[i], want)
+			c.WantLogin(1, user, paths[i], want)
 		}
 	}
 
@@ -65,7 +67,7 @@ func TestClientsLogInWithCertificates(t *testing.T) {
 	for name, certificate := range map[string]*tls.Certificate{
 		"foreign": issue(issue(nil, "bank", later), "alice", later), "expired": issue(bank, "alice", time.Now().Add(-time.Hour)),
 	} {
-		if c.open(1, "alice", showing(name, certificate)).PingContext(t.Context()) == nil {
+		if c.Open(1, "alice", showing(name, certificate)).PingContext(t.Context()) == nil {
 			t.Errorf("the %s certificate was accepted", name)
 		}
 	}

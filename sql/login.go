@@ -9,10 +9,10 @@ import (
 	"github.com/dolthub/vitess/go/mysql"
 
 	"github.com/plenumdb/plenum/sql/account"
+	"github.com/plenumdb/plenum/sql/session"
 	"github.com/plenumdb/plenum/sql/sqlerror"
+	"github.com/plenumdb/plenum/sql/wire"
 )
-
-const rootUser = account.Root
 
 // Protection is how a server guards its clients' connections.
 type Protection struct {
@@ -26,11 +26,10 @@ type Protection struct {
 
 // Protect may be called once, before Serve.
 func (s *Server) Protect(protection Protection) {
-	// Vitess only offers TLS. The screen does the rest.
-	s.protection, s.listener.TLSConfig = protection, protection.TLS
+	s.protection = protection
 	if protection.RootPassword != "" {
-		s.rootSecured = make(chan struct{})
-		s.served.Go(s.secureRoot)
+		store := s.authority.ExpectRootPassword(protection.RootPassword, protection.ResetRootPassword)
+		s.background.Go(func() { store(s.life) })
 	}
 }
 
@@ -42,86 +41,45 @@ func addressOf(from net.Addr) netip.Addr {
 	return netip.IPv6Loopback()
 }
 
-// admit returns the rights of a caller's account.
-func (s *Server) admit(ctx context.Context, caller account.Caller, proof account.Proof) (*account.Rights, error) {
-	if err := s.awaitRoot(ctx); err != nil {
-		return nil, err
+// A handler is the server as one connection sees it.
+type handler struct {
+	server  *Server
+	process *session.Process
+}
+
+func callerOf(login *wire.Login) account.Caller {
+	return account.Caller{User: login.User, From: addressOf(login.From), TLS: login.TLS}
+}
+
+// Challenge asks for the plugin that the user's account names, with or without TLS.
+func (h handler) Challenge(login *wire.Login) wire.Challenge {
+	found := h.server.authority.Match(callerOf(login))
+	if found == nil {
+		return wire.Challenge{Plugin: mysql.MysqlNativePassword}
 	}
-	accounts := account.In(s.site.Catalog())
-	if !account.IsOpenRoot(accounts.Match(caller)) {
-		if err := s.confirmAccounts(ctx); err != nil {
-			return nil, err
-		}
-		accounts = account.In(s.site.Catalog())
-	}
-	admitted, err := accounts.Admit(caller, proof)
-	if err != nil {
-		return nil, err
-	}
-	return accounts.RightsOf(admitted), nil
-}
-
-// A doorkeeper answers vitess's questions about a client that logs in.
-type doorkeeper struct{ server *Server }
-
-func (d doorkeeper) AuthMethods() []mysql.AuthMethod {
-	return []mysql.AuthMethod{plugin{mysql.NewMysqlNativeAuthMethod(d, nil), d}, plugin{mysql.NewSha2CachingAuthMethod(d, d, nil), d}}
-}
-
-func (doorkeeper) DefaultAuthMethodDescription() mysql.AuthMethodDescription {
-	return mysql.MysqlNativePassword
-}
-
-func callerOn(wire *mysql.Conn, user string) account.Caller {
-	return account.Caller{User: user, From: addressOf(wire.RemoteAddr()), TLS: screenOf(wire).encryption}
-}
-
-// A plugin takes the users whose accounts name it, with or without TLS. One without an account gets as far as any other.
-type plugin struct {
-	mysql.AuthMethod
-	doorkeeper doorkeeper
-}
-
-func (p plugin) HandleUser(wire *mysql.Conn, user string) bool {
-	wanted := account.Native
-	if found := account.In(p.doorkeeper.server.site.Catalog()).Match(callerOn(wire, user)); found != nil {
-		wanted = found.Plugin
-	}
-	return string(p.Name()) == wanted
+	// An account that was made from a hash has no digest to compare a scramble with.
+	lacksDigest := found.Plugin == account.CachingSHA2 && len(found.Hash) > 0 && found.Digest == nil
+	return wire.Challenge{Plugin: mysql.AuthMethodDescription(found.Plugin), NeedsPassword: lacksDigest}
 }
 
 var errInTheClear = sqlerror.New(sqlerror.InsecureTransport, "Connections using insecure transport are prohibited: the site was started with --require-tls")
 
-func (d doorkeeper) admit(wire *mysql.Conn, user string, proof account.Proof) (mysql.Getter, error) {
-	caller := callerOn(wire, user)
-	if d.server.protection.RequireTLS && caller.TLS == nil {
+func (h handler) Open(login *wire.Login, proof wire.Proof) (wire.Session, error) {
+	if h.server.protection.RequireTLS && login.TLS == nil {
 		return nil, errInTheClear
 	}
-	rights, err := d.server.admit(d.server.life, caller, proof)
+	check := account.Scramble(string(proof.Plugin), proof.Salt, proof.Answer)
+	if proof.NeedsPassword {
+		check = account.Password(string(proof.Answer))
+	}
+	rights, err := h.server.authority.Admit(h.server.life, callerOf(login), check)
 	if err != nil {
 		return nil, err
 	}
-	return &principal{serial: rights.Account.Serial, rights: rights}, nil
+	return h.server.sessions.Open(h.process, login, rights)
 }
 
-func (d doorkeeper) UserEntryWithHash(wire *mysql.Conn, salt []byte, user string, answer []byte, _ net.Addr) (mysql.Getter, error) {
-	return d.admit(wire, user, account.Scramble(account.Native, salt, answer))
-}
-
-func (d doorkeeper) UserEntryWithCacheHash(wire *mysql.Conn, salt []byte, user string, answer []byte, _ net.Addr) (mysql.Getter, mysql.CacheState, error) {
-	caller := callerOn(wire, user)
-	if found := account.In(d.server.site.Catalog()).Match(caller); found != nil && len(found.Hash) > 0 && found.Digest == nil && caller.TLS != nil {
-		// Only the password itself can be compared with such a hash, and vitess asks for it only under TLS.
-		wire.Capabilities |= mysql.CapabilityClientSSL
-		return nil, mysql.AuthNeedMoreData, nil
-	}
-	admitted, err := d.admit(wire, user, account.Scramble(account.CachingSHA2, salt, answer))
-	return admitted, mysql.AuthAccepted, err
-}
-
-func (d doorkeeper) UserEntryWithPassword(wire *mysql.Conn, user, password string, _ net.Addr) (mysql.Getter, error) {
-	return d.admit(wire, user, account.Password(password))
-}
+func (h handler) Statistics() string { return h.server.sessions.Statistics() }
 
 // Viewer is an account that looks at the cluster other than through SQL.
 type Viewer struct{ rights *account.Rights }
@@ -132,7 +90,7 @@ func (s *Server) Authenticate(ctx context.Context, user, password string, from n
 	if encrypted {
 		caller.TLS = &tls.ConnectionState{}
 	}
-	rights, err := s.admit(ctx, caller, account.Password(password))
+	rights, err := s.authority.Admit(ctx, caller, account.Password(password))
 	if err != nil {
 		return nil, err
 	}

@@ -1,14 +1,9 @@
-package sql
+package sql_test
 
 import (
-	"flag"
 	"testing"
+
+	"github.com/plenumdb/plenum/internal/tools/sqltest"
 )
 
-func TestMain(m *testing.M) {
-	// About half of these tests' time is spent waiting, so more can run at once than there are cores.
-	if err := flag.Set("test.parallel", "4"); err != nil {
-		panic(err)
-	}
-	m.Run()
-}
+func TestMain(m *testing.M) { sqltest.Main(m) }

@@ -1,4 +1,4 @@
-package sql
+package sql_test
 
 import (
 	"flag"
@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+
+	"github.com/plenumdb/plenum/internal/tools/sqltest"
 )
 
 var update = flag.Bool("update", false, "rewrite the answers in testdata")
@@ -19,27 +21,27 @@ var prompt = regexp.MustCompile(`^([123])> (.*)$`)
 // are the answer to the statement before them.
 func TestTranscripts(t *testing.T) {
 	t.Parallel()
-	c := startCluster(t, 3)
-	for _, path := range must(filepath.Glob("testdata/*.txt")) {
+	c := sqltest.Start(t, 3)
+	for _, path := range sqltest.Must(filepath.Glob("testdata/*.txt")) {
 		t.Run(filepath.Base(path), func(t *testing.T) {
-			c := &testCluster{t, c.servers}
-			c.connectTo(1, "").exec("DROP DATABASE IF EXISTS d", "CREATE DATABASE d")
-			clients := []client{c.connect(1), c.connect(2), c.connect(3)}
+			c := c.For(t)
+			c.ConnectTo(1, "").Exec("DROP DATABASE IF EXISTS d", "CREATE DATABASE d")
+			clients := []sqltest.Client{c.Connect(1), c.Connect(2), c.Connect(3)}
 			defer func() {
 				for _, each := range clients {
-					each.exec("ROLLBACK")
+					each.Exec("ROLLBACK")
 				}
 			}()
 			if played := play(t, path, clients); *update {
-				_ = must(0, os.WriteFile(path, []byte(played), 0o600))
+				_ = sqltest.Must(0, os.WriteFile(path, []byte(played), 0o600))
 			}
 		})
 	}
 }
 
-func play(t *testing.T, path string, clients []client) string {
+func play(t *testing.T, path string, clients []sqltest.Client) string {
 	var played strings.Builder
-	lines := strings.Split(strings.TrimSuffix(string(must(os.ReadFile(path))), "\n"), "\n")
+	lines := strings.Split(strings.TrimSuffix(string(sqltest.Must(os.ReadFile(path))), "\n"), "\n")
 	for at := 0; at < len(lines); {
 		line := lines[at]
 		played.WriteString(line + "\n")
@@ -52,7 +54,7 @@ func play(t *testing.T, path string, clients []client) string {
 		for at < len(lines) && lines[at] != "" && lines[at][0] != '#' && !prompt.MatchString(lines[at]) {
 			at++
 		}
-		got := clients[must(strconv.Atoi(match[1]))-1].answer(match[2])
+		got := clients[sqltest.Must(strconv.Atoi(match[1]))-1].Answer(match[2])
 		if want := strings.Join(lines[first:at], "\n"); got != want && !*update {
 			t.Errorf("%s:%d: %s\n got: %s\nwant: %s", path, first, line, got, want)
 		}
