@@ -2,9 +2,11 @@ package wire
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"io"
 	"net"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -78,6 +80,11 @@ var errDeadlock = mysql.NewSQLError(mysql.ERLockDeadlock, "", "Deadlock")
 func (p *parrot) Prepare(text string) (Prepared, error) {
 	return Prepared{Parameters: strings.Count(text, "?"), Columns: textColumn, Execute: func(parameters []Parameter, reply *Reply) (err error) {
 		reply.Begin(textColumn)
+		if text == "long" {
+			for range 2 {
+				err = cmp.Or(err, reply.Row([]sqltypes.Value{sqltypes.MakeTrusted(sqltypes.VarBinary, make([]byte, HeldBytes))}))
+			}
+		}
 		if text == "lose" {
 			err = reply.Row([]sqltypes.Value{sqltypes.MakeTrusted(sqltypes.VarBinary, make([]byte, HeldBytes))})
 			p.inTransaction = false
@@ -164,6 +171,15 @@ func TestNoStatementRunsOutsideATransactionThatACursorHasLost(t *testing.T) {
 	heard := serve(t, server, strings.NewReader(greetingOf("root")+commands("\x03begin", "\x16lose", "\x17"+firstID+"\x01"+once, "\x03update")))
 	if last := heard[len(heard)-1]; !strings.HasSuffix(last, "Deadlock") || !slices.Equal(server.ran, []string{"begin"}) {
 		t.Errorf("the client has heard %q, and the server has run %q", last, server.ran)
+	}
+}
+
+func TestACursorThatCannotBeSetAsideFailsAlone(t *testing.T) {
+	t.Setenv("TMPDIR", filepath.Join(t.TempDir(), "missing"))
+	server := &parrot{}
+	heard := serve(t, server, strings.NewReader(greetingOf("root")+commands("\x16long", "\x17"+firstID+"\x01"+once, "\x03other", "\x1c"+firstID+once)))
+	if last := heard[len(heard)-1]; !strings.Contains(last, "could not be set aside") || !slices.Equal(server.ran, []string{"other"}) {
+		t.Errorf("the client has heard %.100q, and the server has run %q", last, server.ran)
 	}
 }
 
