@@ -13,7 +13,7 @@ const modulePath = "github.com/plenumdb/plenum/"
 
 // layers lists the folders from the top down. A package may import its own layer and those below.
 var layers = []string{
-	"integration", "cmd", "internal/tools", "server", "sql", "cluster", "planner", "txn", "commit", "replication", "storage", "internal",
+	"integration", "cmd", "lab", "internal/tools", "server", "sql", "cluster", "planner", "txn", "commit", "replication", "storage", "internal",
 }
 
 func layerOf(folder string) int {
@@ -56,7 +56,7 @@ func TestImportRuleRefusesWhatItShould(t *testing.T) {
 	for _, edge := range [][2]string{
 		{"storage/codec", "txn"}, {"commit", "replication"}, {"replication", "commit/bully"},
 		{"internal/clock", "storage"}, {"server", "internal/tools/cluster"}, {"internal/id", "internal/tools/demo"},
-		{"sqlite", "storage"}, {"sql", "util"},
+		{"internal/tools/demo", "lab/differential"}, {"sqlite", "storage"}, {"sql", "util"},
 	} {
 		if mayImport(edge[0], edge[1]) {
 			t.Errorf("%s is allowed to import %s", edge[0], edge[1])
