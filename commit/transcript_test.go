@@ -77,7 +77,7 @@ func raftScenarios() []scenario {
 			r.expect("- committed committed; client: commit")
 			r.settle()
 		}},
-		{"lost-prepare", "The home aborts only once it has fenced a group.", plan, func(r *rehearsal) {
+		{"lost-prepare", "The home aborts only once a group has refused for good.", plan, func(r *rehearsal) {
 			r.lose(commit.KindPrepare, 0, 1)
 			r.start()
 			r.wait(2)

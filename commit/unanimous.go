@@ -79,7 +79,7 @@ func (p unanimous) receiveBeforeVote(from Member, message Message) {
 			p.count(from, message)
 		}
 	case message.Kind == KindInquire:
-		p.fence()
+		p.refuseForGood()
 		p.send(from, Message{Kind: KindNo})
 	case message.Kind == KindNo, message.Kind == KindAbort:
 		p.excuse()
@@ -111,16 +111,16 @@ func (p unanimous) voted(vote Vote) {
 }
 
 func (p unanimous) refuse() {
-	p.fence()
+	p.refuseForGood()
 	p.answer(abort())
 	p.broadcast(p.audience(), Message{Kind: KindNo})
 }
 
-// fence makes sure that a writer without a record never votes yes. On a site's
-// own disk it is enough to drop the writes. A Raft leader may have been deposed
+// refuseForGood makes sure that a writer without a record never votes yes. On a
+// site's own disk it is enough to drop the writes. A Raft leader may have been deposed
 // without knowing it, and only a write to its log proves that the missing record
 // is missing from the group and not just from this copy.
-func (p unanimous) fence() {
+func (p unanimous) refuseForGood() {
 	p.excuse()
 	if !p.distributed() {
 		p.phase = decided

@@ -86,7 +86,7 @@ type fragmentChanges struct {
 	purges   []*message.Span
 }
 
-// byFragment returns all changes, in order. A fragment with purges has a write too, its fence.
+// byFragment returns all changes, in order. A fragment with purges has a write too, its schema version.
 func (b *buffer) byFragment() (all []fragmentChanges) {
 	b.tree.Scan(func(w write) bool {
 		if len(all) == 0 || all[len(all)-1].fragment.ID != w.fragment.ID {

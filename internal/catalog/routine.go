@@ -53,7 +53,7 @@ const (
 )
 
 // Trigger is a program that runs for each row that a statement changes. It is part of its table's definition, so the
-// table's fences keep out the writes of a site that does not know of it yet.
+// table's schema versions keep out the writes of a site that does not know of it yet.
 type Trigger struct {
 	Program
 	Timing Timing `json:"timing"`

@@ -119,8 +119,8 @@ func (c *change) copyRows(key string, before, after *planner.Table) error {
 	return err
 }
 
-// replace puts a table's next definition into the draft, or removes the table if after is nil. It fences the
-// fragments, which must be locked, and has the keys of the indexes that are gone purged from them.
+// replace puts a table's next definition into the draft, or removes the table if after is nil. It raises the
+// schema versions of the fragments, which must be locked, and has the keys of the indexes that are gone purged from them.
 func (c *change) replace(key string, before, after *catalog.Table) {
 	gone := before.StoredIndexes()
 	if delete(c.next.Tables, key); after != nil {
@@ -129,7 +129,7 @@ func (c *change) replace(key string, before, after *catalog.Table) {
 		kept := after.StoredIndexes()
 		gone = slices.DeleteFunc(gone, func(old uint32) bool { return slices.Contains(kept, old) })
 	}
-	fenced := map[id.Fragment]*catalog.Fragment{}
+	versioned := map[id.Fragment]*catalog.Fragment{}
 	for _, fragment := range before.AllFragments() {
 		next := *fragment
 		next.Version++
@@ -138,7 +138,7 @@ func (c *change) replace(key string, before, after *catalog.Table) {
 			purges = append(purges, message.Prefixed(planner.KeyPrefix(fragment.ID, index)))
 		}
 		c.tx.SetSchemaVersion(&next, purges...)
-		fenced[fragment.ID] = &next
+		versioned[fragment.ID] = &next
 	}
 	if after == nil {
 		return
@@ -148,12 +148,12 @@ func (c *change) replace(key string, before, after *catalog.Table) {
 		next := *fragment
 		next.Version++
 		c.tx.SetSchemaVersion(&next)
-		fenced[fragment.ID] = &next
+		versioned[fragment.ID] = &next
 	}
 	renew := func(fragments []*catalog.Fragment) []*catalog.Fragment {
 		fragments = slices.Clone(fragments)
 		for i, fragment := range fragments {
-			fragments[i] = fenced[fragment.ID]
+			fragments[i] = versioned[fragment.ID]
 		}
 		return fragments
 	}

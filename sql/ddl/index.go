@@ -16,7 +16,7 @@ import (
 // unfinished, which keeps its id from being given again and has the table's next change purge it.
 
 // sideWait is how long the record of unfinished indexes waits for a lock. The table is locked meanwhile, and the
-// search for deadlocks does not know that its holder waits too.
+// search for deadlocks does not know that its parent waits too.
 const sideWait = 2 * time.Second
 
 // fillIndexes writes the entries of new indexes. The table must be locked.
@@ -27,7 +27,7 @@ func (c *change) fillIndexes(key string, table *planner.Table, indexes []*planne
 		return err
 	}
 	write := func() error { return filler.Write(c.ctx, c.tx) }
-	// A transaction has one patron, which under LOCK TABLES is taken.
+	// A transaction has one parent, which under LOCK TABLES is taken.
 	if !last && filler.Local() && !table.Temporary() && c.Options.Parent == 0 {
 		if err := c.recordUnfinished(key, table.LastIndexID, indexes); err != nil {
 			return err

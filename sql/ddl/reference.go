@@ -26,14 +26,14 @@ func (c *change) edit(key string, amend func(*catalog.Table)) error {
 	if amend(after); reflect.DeepEqual(before, after) {
 		return nil
 	}
-	return c.fence(key, after)
+	return c.lockAndReplace(key, after)
 }
 
-// fence is replace for a table that need not be locked yet.
-func (c *change) fence(key string, after *catalog.Table) error {
+// lockAndReplace is replace for a table that need not be locked yet.
+func (c *change) lockAndReplace(key string, after *catalog.Table) error {
 	before := c.next.Tables[key]
 	if before != c.base.Tables[key] {
-		// The table is new, or fenced already.
+		// The table is new, or has its next schema version already.
 		c.next.Tables[key] = after
 		return nil
 	}
@@ -140,7 +140,7 @@ func (c *change) relateTo(parent string) error {
 		// A site that does not know of a key must not change the parent's rows either.
 		table = table.Clone()
 		table.Children = children
-		if err := c.fence(parent, table); err != nil {
+		if err := c.lockAndReplace(parent, table); err != nil {
 			return err
 		}
 	}
