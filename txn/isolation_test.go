@@ -159,7 +159,7 @@ func TestASiteWithAWrongClockStopsServing(t *testing.T) {
 	w.Commit(3, read)
 }
 
-func TestAFenceTurnsOldSchemasAway(t *testing.T) {
+func TestASchemaVersionTurnsOldSchemasAway(t *testing.T) {
 	w := newWorld(t)
 	for name, engine := range placements {
 		t.Run(name, func(t *testing.T) {

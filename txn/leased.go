@@ -30,11 +30,12 @@ func (p *pager) readLeased(ctx context.Context, limit int) (_ storage.Page, serv
 		return storage.Page{}, false, nil
 	}
 	tx := p.tx
-	if tx.admit(p.fragment) == nil && tx.failed() == nil {
+	if tx.admit(p.fragment) == nil {
 		query := storage.Query{Spans: p.spans, At: clock.Newest, Reverse: p.reverse, Limit: limit}
 		if page, served := tx.leased.Read(p.fragment, query, p.access == Shared); served && (p.access == Shared || !page.More) {
 			tx.home.Metrics().LeasedReads.Inc()
-			return page, true, nil
+			// One that has failed to lock its earlier reads may have let their writers in.
+			return page, true, tx.failed()
 		}
 	}
 	tx.leased.LockExpired(ctx, p.fragment.ID)

@@ -1,7 +1,7 @@
 // Package catalogcache holds a site's decoded copy of the catalog, and brings it up to date on demand.
 //
-// The copy may be behind at any moment, and nothing is correct only because it is not: participants refuse requests that
-// were made under an old schema.
+// The copy may be behind at any moment. For schemas that does no harm, since participants refuse requests that were made
+// under an old one. Whoever relies on anything else in it calls Sync first.
 package catalogcache
 
 import (

@@ -21,8 +21,10 @@ type lease struct {
 	group    *replication.Group
 	space    *storage.Space
 
-	// asking is set while a request to the leader is under way, and for good once the lease is being given up.
+	// asking is set while a request to the leader is under way, and stays set if that ends the lease.
 	asking atomic.Bool
+	// end repeats what the rules say, since every read looks whether a renewal is due.
+	end atomic.Int64
 	// givingUp is held until no reader relies on the lease any more.
 	givingUp latch.Latch
 
@@ -31,11 +33,7 @@ type lease struct {
 	rules *readlease.Lease[*Reader]
 }
 
-func (l *lease) ends() readlease.Instant {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.rules.Ends()
-}
+func (l *lease) ends() readlease.Instant { return readlease.Instant(l.end.Load()) }
 
 func (l *lease) valid(now readlease.Instant) bool {
 	l.mu.Lock()
@@ -47,6 +45,7 @@ func (l *lease) extend(sent readlease.Instant, reply *message.LeaseReply) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.rules.Extend(sent, reply)
+	l.end.Store(int64(l.rules.Ends()))
 }
 
 // beginRead takes a reader if the read stands for a lock, and otherwise nil.

@@ -38,8 +38,8 @@ func (t *Table) Waits() []*message.Wait {
 }
 
 func (r *request) blockers(ahead []*request) (blockers []uint64) {
-	for _, holder := range r.holders {
-		blockers = append(blockers, uint64(holder.txn))
+	for _, blocker := range r.blockers {
+		blockers = append(blockers, uint64(blocker.txn))
 	}
 	for _, earlier := range slices.Backward(ahead) {
 		if !r.queuesBehind(earlier) {

@@ -5,7 +5,7 @@
 //
 // An intent is the lock of a writer that goes by timestamps. It is exclusive, except towards other intents.
 //
-// Requests are served in order of arrival: one waits for the conflicting holders, and for the conflicting requests
+// Requests are served in order of arrival: one waits for the conflicting owners, and for the conflicting requests
 // ahead of it, so that a stream of readers cannot starve a writer. It passes only those that wait for its own
 // owner, since to queue behind them would be a deadlock. That is how an upgrade goes first.
 //
@@ -37,7 +37,7 @@ type Table struct {
 
 	// mu guards the table and all of its owners.
 	mu     sync.Mutex
-	owners []*Owner
+	blockers []*Owner
 	queue  []*request
 }
 
@@ -57,8 +57,8 @@ type request struct {
 	// intent goes with exclusive.
 	intent bool
 	ticket *message.Ticket
-	// holders are the owners that block it. They are kept up to date while it waits, so that a release searches nothing.
-	holders []*Owner
+	// blockers are the owners in its way. They are kept up to date while it waits, so that a release searches nothing.
+	blockers []*Owner
 
 	// Only a request that waits has these.
 	id     uint64
@@ -106,8 +106,8 @@ func (o *Owner) set(r *request) *Set {
 func (t *Table) grant(r *request) {
 	r.owner.set(r).Add(r.span)
 	for _, waiting := range t.queue {
-		if waiting.conflicts(r) && !waiting.exempts(r.owner) && !slices.Contains(waiting.holders, r.owner) {
-			waiting.holders = append(waiting.holders, r.owner)
+		if waiting.conflicts(r) && !waiting.exempts(r.owner) && !slices.Contains(waiting.blockers, r.owner) {
+			waiting.blockers = append(waiting.blockers, r.owner)
 		}
 	}
 }
@@ -135,7 +135,7 @@ func (r *request) queuesBehind(earlier *request) bool {
 }
 
 func (r *request) grantable(ahead []*request) bool {
-	if len(r.holders) > 0 {
+	if len(r.blockers) > 0 {
 		return false
 	}
 	for _, earlier := range slices.Backward(ahead) {
@@ -156,11 +156,11 @@ func (t *Table) Intend(ctx context.Context, owner *Owner, span *message.Span, ti
 	return t.acquire(ctx, request{owner: owner, span: span, exclusive: true, intent: true, ticket: ticket})
 }
 
-// Blocks tells whether holder has a lock that conflicts with the one that owner wants.
-func (t *Table) Blocks(holder, owner *Owner, span *message.Span, exclusive bool, ticket *message.Ticket) bool {
+// Blocks tells whether blocker has a lock that conflicts with the one that owner wants.
+func (t *Table) Blocks(blocker, owner *Owner, span *message.Span, exclusive bool, ticket *message.Ticket) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return holder.blocks(&request{owner: owner, span: span, exclusive: exclusive, ticket: ticket})
+	return blocker.blocks(&request{owner: owner, span: span, exclusive: exclusive, ticket: ticket})
 }
 
 func (t *Table) acquire(ctx context.Context, r request) error {
@@ -197,7 +197,7 @@ func (t *Table) enqueue(r request) (*request, error) {
 	}
 	for _, owner := range t.owners {
 		if owner.blocks(&r) {
-			r.holders = append(r.holders, owner)
+			r.blockers = append(r.blockers, owner)
 		}
 	}
 	switch {
@@ -225,7 +225,7 @@ func (t *Table) Release(owner *Owner) {
 	t.owners[last], t.owners = nil, t.owners[:last]
 	owner.place = -1
 	for _, waiting := range t.queue {
-		waiting.holders = slices.DeleteFunc(waiting.holders, func(holder *Owner) bool { return holder == owner })
+		waiting.blockers = slices.DeleteFunc(waiting.blockers, func(other *Owner) bool { return other == owner })
 	}
 	t.dismiss(ErrReleased, func(r *request) bool { return r.owner == owner })
 }

@@ -25,8 +25,9 @@ func (t *branches) confirm(_ context.Context, request *message.ConfirmRequest) (
 // confirmLocks checks that a transaction has held its locks without a break, and returns a ceiling up to which it
 // may commit. With no margin the transaction has nothing to commit, and its locks are released.
 //
-// The locks may be lost a moment later, before the transaction has its timestamp. That does no harm: the ceiling is in
-// the log, so whoever writes these rows afterwards, in this epoch or the next, commits above it and so after the reader.
+// The locks may be lost a moment later, before the transaction has its timestamp. That does no harm. If this epoch drops
+// the branch without knowing the commit timestamp, it moves its clock to the ceiling, and the next epoch finds the ceiling
+// in the log. Either way, whoever writes these rows afterwards commits after the reader.
 func (t *branches) confirmLocks(txn id.Txn, branchID uint64, margin time.Duration) (clock.Timestamp, error) {
 	ceiling := t.clock.Now().Add(margin)
 	if err := t.ceiling.promise(ceiling); err != nil {
@@ -76,7 +77,8 @@ func (t *branches) stage(ctx context.Context, request *message.WriteRequest) (*m
 
 // bindLocked gives the branch a timestamp, unless that would pass the ceiling. Readers look for bound branches under the
 // same mutex, after they have moved the clock past their snapshot. So a reader either finds the branch and waits for
-// it, or the branch takes its timestamp afterwards, from a clock that is past the snapshot.
+// it, or the branch takes its timestamp afterwards, from a clock that is past the snapshot. A branch that goes by
+// timestamp ordering has an older one already, and readers meet it in the ordering table instead.
 func (t *branches) bindLocked(b *branch, ceiling uint64) bool {
 	if owner := b.order.owner; owner != nil {
 		// Its own timestamp is below every ceiling, but must be ahead of the collection of old versions.

@@ -13,8 +13,8 @@ import (
 
 // commits is the table of the commit protocols that a participant takes part in. It is safe for concurrent use.
 //
-// A transaction has its run before it gives up its branch. So whoever finds no branch, and after that no run, knows that
-// the transaction has left nothing here.
+// A transaction that votes has its run before it gives up its branch. So whoever finds no branch, and after that no
+// undecided run, knows that the participant waits for no outcome of it.
 type commits struct {
 	*epoch
 	branches *branches

@@ -18,7 +18,8 @@ type epoch struct {
 	alive context.Context
 	end   context.CancelFunc
 	// work counts the requests and goroutines that the end of the epoch waits for. It is added to only by enter, by
-	// someone who is counted already, or under a mutex that close takes before it waits.
+	// someone who is counted already, or under a mutex that close takes before it waits. The epoch of the disk also works
+	// for those of the groups, which end before it.
 	work sync.WaitGroup
 
 	gate   sync.Mutex

@@ -128,6 +128,7 @@ func (h *Host) Drain(ctx context.Context) {
 	for ; ctx.Err() == nil; time.Sleep(time.Millisecond) {
 		busy := false
 		for _, s := range h.servers() {
+			s.leases.refuseNew() // Their readers could not lock any more.
 			if s.branches.refuseNew() > 0 || slices.ContainsFunc(s.commits.states(), unfinished) {
 				busy = true
 			}

@@ -199,4 +199,7 @@ func (l *leases) suspend() {
 	await(lifted...)
 }
 
+// refuseNew issues no further lease until resume.
+func (l *leases) refuseNew() { l.step(l.issuer.Refuse) }
+
 func (l *leases) resume() { l.step(l.issuer.Resume) }

@@ -31,7 +31,7 @@
 // the leaseholder has answered, the transaction holds a real lock by then, or has failed. If the lease was returned,
 // the same was done first. If it has expired, it has expired at the leaseholder too, which counts from before it asked
 // while the leader counts from when it answered. A transaction whose lease has expired must lock its reads before it
-// may commit or read on, and the leader grants such a lock only if the lease is still there afterwards.
+// may commit, and the leader grants such a lock only if the lease is still there afterwards.
 //
 // No lease lasts beyond the leader's own lease on its leadership, and a leader that hands over revokes them first. So a
 // new leader need not know of any.

@@ -232,7 +232,10 @@ func (s *Issuer) Suspend() (barriers []Barrier) {
 	return barriers
 }
 
-// Resume undoes Suspend.
+// Refuse is Suspend that leaves the existing leases alone.
+func (s *Issuer) Refuse() { s.suspended = true }
+
+// Resume undoes Suspend and Refuse.
 func (s *Issuer) Resume() { s.suspended = false }
 
 func (s *Issuer) isWriting(writer Writer) bool { return s.writers[writer] != nil }
