@@ -14,9 +14,9 @@ import (
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
-	"github.com/plenumdb/plenum/internal/tools/testsite"
-	"github.com/plenumdb/plenum/internal/tools/testsite/txntest"
 	"github.com/plenumdb/plenum/internal/transport"
+	"github.com/plenumdb/plenum/lab/testsite"
+	"github.com/plenumdb/plenum/lab/testsite/txntest"
 	"github.com/plenumdb/plenum/storage"
 	"github.com/plenumdb/plenum/txn"
 )

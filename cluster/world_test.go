@@ -3,7 +3,7 @@ package cluster_test
 import (
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/testsite/txntest"
+	"github.com/plenumdb/plenum/lab/testsite/txntest"
 )
 
 func TestMain(m *testing.M) { txntest.Main(m) }

@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // everyKind is a schema with each kind of object, in databases that are listed before and after mysql.
@@ -36,13 +36,13 @@ var everyKind = []string{
 // wantRestored has a function copy everything from one site's address to that of an empty one.
 func wantRestored(t *testing.T, dump func(address string), restore func(address string)) {
 	t.Helper()
-	db := private(t, cluster.Options{Sites: 1})
+	db := private(t, localcluster.Options{Sites: 1})
 	source := db.connect(1)
 	source.exec(everyKind...)
 	dump(db.sites.Site(1).SQL)
 
 	// The test has one turn for both clusters.
-	sites := startCluster(t, cluster.Options{Sites: 1})
+	sites := startCluster(t, localcluster.Options{Sites: 1})
 	t.Cleanup(sites.Close)
 	target := newDatabase(t, sites).connect(1)
 	restore(sites.Site(1).SQL)

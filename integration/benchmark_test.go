@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // report replaces the time per iteration, which would include the setting up, by percentiles of the samples.
@@ -29,7 +29,7 @@ func report(b *testing.B, samples []time.Duration) {
 func BenchmarkCrossSiteDeadlock(b *testing.B) {
 	for _, n := range []int{2, 3} {
 		b.Run(fmt.Sprintf("sites=%d", n), func(b *testing.B) {
-			db := private(b, cluster.Options{Sites: 3})
+			db := private(b, localcluster.Options{Sites: 3})
 			db.createRows(raft, n)
 			db.awaitLeaders()
 			var clients []*client
@@ -85,7 +85,7 @@ func BenchmarkDemoStart(b *testing.B) {
 func BenchmarkPauseAfterASiteDies(b *testing.B) {
 	for _, e := range []engine{raft, majority} {
 		b.Run(e.name, func(b *testing.B) {
-			db := private(b, cluster.Options{Sites: 3})
+			db := private(b, localcluster.Options{Sites: 3})
 			db.createRows(e, 3)
 			var samples []time.Duration
 			for b.Loop() {
@@ -108,7 +108,7 @@ func BenchmarkIdleSite(b *testing.B) {
 	if _, err := os.Stat("/proc/self/stat"); err != nil {
 		b.Skip("this system has no /proc to read a process's use of memory and time from")
 	}
-	db := private(b, cluster.Options{Sites: 3})
+	db := private(b, localcluster.Options{Sites: 3})
 	db.createRows(raft, 3)
 	db.awaitLeaders()
 	db.awaitNothingLeft()
@@ -131,14 +131,14 @@ func BenchmarkIdleSite(b *testing.B) {
 	b.ReportMetric(float64(kilobytes)*1024/1e6, "MB")
 }
 
-func processorTime(b *testing.B, site *cluster.Site) time.Duration {
+func processorTime(b *testing.B, site *localcluster.Site) time.Duration {
 	// The user and system times are the 12th and 13th fields after the name, in hundredths of a second.
 	stat := processFile(b, site, "stat")
 	fields := strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:])
 	return time.Duration(atoi(b, fields[11])+atoi(b, fields[12])) * 10 * time.Millisecond
 }
 
-func processFile(b *testing.B, site *cluster.Site, name string) string {
+func processFile(b *testing.B, site *localcluster.Site, name string) string {
 	text, err := os.ReadFile(fmt.Sprintf("/proc/%d/%s", site.ProcessID(), name))
 	must(b, err)
 	return string(text)

@@ -11,7 +11,7 @@ import (
 
 	"github.com/go-sql-driver/mysql"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // MySQL's error codes.
@@ -44,7 +44,7 @@ type client struct {
 }
 
 func (d *database) dial(site int, settings ...string) (*client, error) {
-	pool, err := cluster.Open(d.sites.Site(site).SQL, d.name)
+	pool, err := localcluster.Open(d.sites.Site(site).SQL, d.name)
 	if err != nil {
 		return nil, err
 	}

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // These limits keep a two-core machine responsive enough for the sites' timeouts to mean what they should.
@@ -23,10 +23,10 @@ var (
 	sharedTurns  = make(chan struct{}, sharedTestsAtOnce)
 
 	// spareClusters are healthy, allow faults and belong to no test.
-	spareClusters = make(chan *cluster.Cluster, clustersAtOnce)
+	spareClusters = make(chan *localcluster.Cluster, clustersAtOnce)
 
 	sharedOnce    sync.Once
-	sharedCluster *cluster.Cluster
+	sharedCluster *localcluster.Cluster
 )
 
 // shared returns a new database in a three-site cluster that other tests use meanwhile, and that refuses faults.
@@ -40,7 +40,7 @@ func shared(t testing.TB) *database {
 func sharedIdle(t testing.TB) *database {
 	t.Helper()
 	sharedOnce.Do(func() {
-		sharedCluster = startCluster(t, cluster.Options{Sites: 3})
+		sharedCluster = startCluster(t, localcluster.Options{Sites: 3})
 		(&database{t: t, sites: sharedCluster}).awaitAllUp()
 	})
 	if sharedCluster == nil {
@@ -55,11 +55,11 @@ func sharedIdle(t testing.TB) *database {
 func exclusive(t testing.TB) *database {
 	t.Helper()
 	takeTurn(t, clusterTurns)
-	var sites *cluster.Cluster
+	var sites *localcluster.Cluster
 	select {
 	case sites = <-spareClusters:
 	default:
-		sites = startCluster(t, cluster.Options{Sites: 3, AllowFaults: true})
+		sites = startCluster(t, localcluster.Options{Sites: 3, AllowFaults: true})
 	}
 	t.Cleanup(func() {
 		showLogs(t, sites)
@@ -81,7 +81,7 @@ func exclusive(t testing.TB) *database {
 }
 
 // private returns a new database in a cluster that ends with the test.
-func private(t testing.TB, options cluster.Options) *database {
+func private(t testing.TB, options localcluster.Options) *database {
 	t.Helper()
 	takeTurn(t, clusterTurns)
 	sites := startCluster(t, options)
@@ -97,7 +97,7 @@ func takeTurn(t testing.TB, turns chan struct{}) {
 	t.Cleanup(func() { <-turns })
 }
 
-func startCluster(t testing.TB, options cluster.Options) *cluster.Cluster {
+func startCluster(t testing.TB, options localcluster.Options) *localcluster.Cluster {
 	t.Helper()
 	sites := layOutCluster(t, options)
 	if err := startSites(sites); err != nil {
@@ -109,23 +109,23 @@ func startCluster(t testing.TB, options cluster.Options) *cluster.Cluster {
 	return sites
 }
 
-func layOutCluster(t testing.TB, options cluster.Options) *cluster.Cluster {
+func layOutCluster(t testing.TB, options localcluster.Options) *localcluster.Cluster {
 	t.Helper()
 	directory, err := os.MkdirTemp(scratch, "cluster-")
 	must(t, err)
 	options.Binary, options.Directory = binary(t), directory
-	sites, err := cluster.New(options)
+	sites, err := localcluster.New(options)
 	must(t, err)
 	return sites
 }
 
-func startSites(sites *cluster.Cluster) error {
+func startSites(sites *localcluster.Cluster) error {
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
 	return sites.Start(ctx)
 }
 
-func showLogs(t testing.TB, sites *cluster.Cluster) {
+func showLogs(t testing.TB, sites *localcluster.Cluster) {
 	if !t.Failed() {
 		return
 	}

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/compare"
+	"github.com/plenumdb/plenum/lab/compare"
 )
 
 // runCompare runs the command in a folder that also takes its temporary files.

@@ -7,7 +7,7 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 func TestConsoleOfTheDemoInABrowser(t *testing.T) {
@@ -71,7 +71,7 @@ func TestConsoleOfTheDemoInABrowser(t *testing.T) {
 
 func TestConsoleWithAnAccountInABrowser(t *testing.T) {
 	t.Parallel()
-	b, db := openBrowser(t), private(t, cluster.Options{Sites: 3, AllowFaults: true})
+	b, db := openBrowser(t), private(t, localcluster.Options{Sites: 3, AllowFaults: true})
 	const markup, table = "<img src=x onerror=alert(1)>", "`<b>t</b>`"
 	db.exec("CREATE TABLE "+table+" (id VARCHAR(50) PRIMARY KEY, v INT)"+rowa.on("2,3"), "INSERT INTO "+table+" VALUES ('"+markup+"', 0)")
 	write := "UPDATE " + table + " SET v = v + 1 WHERE id = '" + markup + "'"

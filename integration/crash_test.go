@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/plenumdb/plenum/commit"
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 func TestTransfersSurviveKills(t *testing.T) {
@@ -45,7 +45,7 @@ func TestTransfersSurviveKills(t *testing.T) {
 func TestSiteCatchesUpFromASnapshot(t *testing.T) {
 	t.Parallel()
 	const logEntries, rows = 32, 10 * 32
-	db := private(t, cluster.Options{Sites: 3, RaftLogEntries: logEntries})
+	db := private(t, localcluster.Options{Sites: 3, RaftLogEntries: logEntries})
 	db.exec("CREATE TABLE t (id INT PRIMARY KEY, v INT, KEY (v))"+raft.on("3,1,2"), "INSERT INTO t VALUES (-1, -1)")
 	db.kill(3)
 	c := db.connect(1, "DELETE FROM t WHERE id = -1", "CREATE TABLE later (id INT PRIMARY KEY)")

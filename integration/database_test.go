@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // crashStatus is the exit status of a site that has reached its crash point.
@@ -21,20 +21,20 @@ const crashStatus = 3
 // A database is one test's SQL database, and its handle on the cluster. A method that fails ends the test.
 type database struct {
 	t     testing.TB
-	sites *cluster.Cluster
+	sites *localcluster.Cluster
 	name  string
 }
 
 var databaseCount atomic.Int64
 
-func newDatabase(t testing.TB, sites *cluster.Cluster) *database {
+func newDatabase(t testing.TB, sites *localcluster.Cluster) *database {
 	t.Helper()
 	(&database{t: t, sites: sites}).awaitAllUp()
 	return createDatabase(t, sites)
 }
 
 // createDatabase is newDatabase for a cluster whose sites are known to have heard from each other.
-func createDatabase(t testing.TB, sites *cluster.Cluster) *database {
+func createDatabase(t testing.TB, sites *localcluster.Cluster) *database {
 	t.Helper()
 	name := fmt.Sprintf("test%04d", databaseCount.Add(1))
 	db := &database{t: t, sites: sites}

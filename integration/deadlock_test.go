@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 const deadlockCoordinators = "SELECT id FROM plenum.sites WHERE is_deadlock_coordinator"
@@ -31,7 +31,7 @@ func breakDeadlock(db *database, sites ...int) {
 func TestDeadlocksAreBrokenAfterTheCoordinatorIsKilled(t *testing.T) {
 	t.Parallel()
 	// A cycle over three sites needs three that outlive the coordinator.
-	db := private(t, cluster.Options{Sites: 4})
+	db := private(t, localcluster.Options{Sites: 4})
 	db.createRows(unreplicated, 3)
 	db.await(deadlockCoordinators, "4") // The bully protocol elects the highest.
 	db.kill(4)

@@ -10,13 +10,13 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // A demo is a running `plenum demo`.
 type demo struct {
 	*terminal
-	ports   *cluster.Ports
+	ports   *localcluster.Ports
 	welcome string
 	// temporary is the folder for temporary files that it was given.
 	temporary string
@@ -30,26 +30,26 @@ func startDemo(t testing.TB, flags ...string) *demo {
 // startDemoOf runs the demo of any binary, in an empty folder.
 func startDemoOf(t testing.TB, program string, flags ...string) *demo {
 	t.Helper()
-	ports, err := cluster.ReservePorts(3)
+	ports, err := localcluster.ReservePorts(3)
 	must(t, err)
 	t.Cleanup(ports.Release)
 	d := &demo{ports: ports}
 	d.temporary, err = os.MkdirTemp(scratch, "demo-")
 	must(t, err)
 	command := exec.Command(program, append([]string{"demo", "--port", fmt.Sprint(d.ports.Base)}, flags...)...)
-	command.Dir, command.Env = d.temporary, append(cluster.Environment(), "TMPDIR="+d.temporary)
+	command.Dir, command.Env = d.temporary, append(localcluster.Environment(), "TMPDIR="+d.temporary)
 	d.terminal = openTerminal(t, command)
 	d.welcome = d.readUntil("Ready.")
 	return d
 }
 
 func (d *demo) address(site int) string {
-	address, _, _ := cluster.Addresses(d.ports.Base, site)
+	address, _, _ := localcluster.Addresses(d.ports.Base, site)
 	return address
 }
 
 func (d *demo) console(site int) string {
-	_, _, address := cluster.Addresses(d.ports.Base, site)
+	_, _, address := localcluster.Addresses(d.ports.Base, site)
 	return "http://" + address + "/"
 }
 

@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 func readChinook(t testing.TB) []byte {
@@ -65,7 +65,7 @@ func TestChinookLoadsAsInMariaDB(t *testing.T) {
 
 // BenchmarkChinook measures loading the script into three sites through the command-line client.
 func BenchmarkChinook(b *testing.B) {
-	script, db := readChinook(b), private(b, cluster.Options{Sites: 3})
+	script, db := readChinook(b), private(b, localcluster.Options{Sites: 3})
 	var samples []time.Duration
 	for b.Loop() {
 		began := time.Now()
@@ -133,7 +133,7 @@ func TestDumpUnderLoadRestoresIntoAnEmptyCluster(t *testing.T) {
 	stop()
 	payers.Wait()
 
-	target := private(t, cluster.Options{Sites: 3})
+	target := private(t, localcluster.Options{Sites: 3})
 	for _, script := range [][]byte{dump, locked} {
 		runTool(t, "mariadb", target.sites.Site(1).SQL, script)
 		restored := target.connect(2, "USE "+source.name)

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 func TestLockDoesNotOutliveItsLeaderUnnoticed(t *testing.T) {
@@ -93,7 +93,7 @@ func TestLocksOfADeadHomeAreFreed(t *testing.T) {
 func TestCommitEndsSoonAfterALeaderDiesWhileItPrepares(t *testing.T) {
 	t.Parallel()
 	together(t, raft.protocols(), func(t *testing.T, p protocol) {
-		db := private(t, cluster.Options{Sites: 4, AllowFaults: true})
+		db := private(t, localcluster.Options{Sites: 4, AllowFaults: true})
 		db.exec(`CREATE TABLE t (id INT PRIMARY KEY, v INT)
 			ENGINE_ATTRIBUTE='{"partitions":{"p0":{"sites":[1,3,4]}, "p1":{"sites":[2,3,4]}}}'
 			PARTITION BY HASH(id) PARTITIONS 2`, "INSERT INTO t VALUES (0, 0), (1, 0)")

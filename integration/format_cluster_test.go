@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // What the release has stored, and how it answered. docs/compatibility.md tells how these files are made.
@@ -22,7 +22,7 @@ const (
 )
 
 // releasedPort is fixed because a directory knows the peer addresses of its cluster. It lies just above the blocks
-// that cluster.ReservePorts hands out.
+// that localcluster.ReservePorts hands out.
 const releasedPort = 31800
 
 const inUTC = "SET time_zone = '+00:00'"
@@ -34,7 +34,7 @@ func TestOpensAClusterOfFormat1(t *testing.T) {
 	if *recording {
 		storeWithRelease(t)
 	}
-	db := layOutReleased(t, cluster.Options{})
+	db := layOutReleased(t, localcluster.Options{})
 	archive, err := zip.OpenReader(releasedSites)
 	must(t, err)
 	defer archive.Close()
@@ -87,7 +87,7 @@ func claimPort(t *testing.T, base int) {
 }
 
 // layOutReleased starts no site. The sites' zone is not UTC, since format 1 stores a TIMESTAMP in the system's zone.
-func layOutReleased(t *testing.T, options cluster.Options) *database {
+func layOutReleased(t *testing.T, options localcluster.Options) *database {
 	options.Sites, options.Port, options.Environment = 3, releasedPort, []string{"TZ=Europe/Berlin"}
 	sites := layOutCluster(t, options)
 	t.Cleanup(func() {
@@ -97,7 +97,7 @@ func layOutReleased(t *testing.T, options cluster.Options) *database {
 	return &database{t: t, sites: sites}
 }
 
-func wantReleasedAccounts(t *testing.T, site *cluster.Site) {
+func wantReleasedAccounts(t *testing.T, site *localcluster.Site) {
 	clerk := loggedIn(t, site, "clerk:clerk password", "")
 	clerk.want("SELECT COUNT(*) FROM format1.orders", "3")
 	clerk.exec("BEGIN", "INSERT INTO format1.journal VALUES (9, 'by the clerk')", "ROLLBACK")

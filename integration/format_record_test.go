@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/plenumdb/plenum/commit"
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // storeWithRelease has the binary under test, which must be the release's, make the directories of releasedSites.
@@ -18,7 +18,7 @@ func storeWithRelease(t *testing.T) {
 		t.Fatal("only the release may be recorded; run scripts/record-release")
 	}
 	// Short Raft logs get cut, as those of any cluster do in time.
-	db := layOutReleased(t, cluster.Options{AllowFaults: true, RaftLogEntries: 32})
+	db := layOutReleased(t, localcluster.Options{AllowFaults: true, RaftLogEntries: 32})
 	db.restart()
 	db.connect(1).source("testdata/format1/cluster/tables.sql")
 	eventually(t, func() error {

@@ -5,14 +5,14 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // The directory was made by testdata/format1/make.sh, with the first release.
 func TestOpensADirectoryOfFormat1(t *testing.T) {
 	t.Parallel()
 	takeTurn(t, clusterTurns)
-	sites := layOutCluster(t, cluster.Options{Sites: 1})
+	sites := layOutCluster(t, localcluster.Options{Sites: 1})
 	defer sites.Close()
 	defer showLogs(t, sites)
 	data := sites.Site(1).Data

@@ -6,17 +6,17 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // startCapped starts one site that the kernel refuses more than some memory, which ends a Go program.
-func startCapped(t *testing.T, mebibytes int) *cluster.Site {
+func startCapped(t *testing.T, mebibytes int) *localcluster.Site {
 	if runtime.GOOS != "linux" {
 		t.Skip("only Linux enforces ulimit -d")
 	}
 	takeTurn(t, clusterTurns)
 	capped := writeScratchFile(t, fmt.Sprintf("#!/bin/sh\nulimit -d %d && exec '%s' \"$@\"\n", mebibytes<<10, binary(t)))
-	sites, err := cluster.New(cluster.Options{Binary: capped, Directory: t.TempDir(), Sites: 1})
+	sites, err := localcluster.New(localcluster.Options{Binary: capped, Directory: t.TempDir(), Sites: 1})
 	must(t, err)
 	t.Cleanup(func() {
 		showLogs(t, sites)

@@ -10,11 +10,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // logsOf lists the files of a site's log, oldest first.
-func logsOf(t *testing.T, site *cluster.Site) []string {
+func logsOf(t *testing.T, site *localcluster.Site) []string {
 	t.Helper()
 	logs, err := filepath.Glob(filepath.Join(site.Data, "store", "*.log"))
 	must(t, err)
@@ -22,7 +22,7 @@ func logsOf(t *testing.T, site *cluster.Site) []string {
 }
 
 // newestLog returns the path of the file that a site logged to last, and its contents without their padding.
-func newestLog(t *testing.T, site *cluster.Site) (string, []byte) {
+func newestLog(t *testing.T, site *localcluster.Site) (string, []byte) {
 	t.Helper()
 	logs := logsOf(t, site)
 	data, err := os.ReadFile(logs[len(logs)-1])
@@ -31,7 +31,7 @@ func newestLog(t *testing.T, site *cluster.Site) (string, []byte) {
 }
 
 // flipBitAt damages the first place in a site's log that holds a text, and returns the path of its file.
-func flipBitAt(t *testing.T, site *cluster.Site, text string) string {
+func flipBitAt(t *testing.T, site *localcluster.Site, text string) string {
 	t.Helper()
 	for _, path := range logsOf(t, site) {
 		data, err := os.ReadFile(path)
@@ -47,7 +47,7 @@ func flipBitAt(t *testing.T, site *cluster.Site, text string) string {
 }
 
 // copyDirectory returns a function that puts back what a site's directory holds now.
-func copyDirectory(t *testing.T, site *cluster.Site) (restore func()) {
+func copyDirectory(t *testing.T, site *localcluster.Site) (restore func()) {
 	t.Helper()
 	copied := filepath.Join(t.TempDir(), "copy")
 	must(t, os.CopyFS(copied, os.DirFS(site.Data)))
@@ -58,14 +58,14 @@ func copyDirectory(t *testing.T, site *cluster.Site) (restore func()) {
 }
 
 // salvage starts a lone site with --salvage, stops it once it is ready, and returns what it has logged.
-func salvage(t *testing.T, site *cluster.Site) string {
+func salvage(t *testing.T, site *localcluster.Site) string {
 	t.Helper()
 	var log bytes.Buffer
 	command := plenum(patient(t), t, append(startLine(site, site.Data, memberList(site)), "--salvage")...)
 	command.Stderr = &log
 	must(t, command.Start())
 	eventually(t, func() error {
-		if !cluster.Healthy(t.Context(), site.HTTP) {
+		if !localcluster.Healthy(t.Context(), site.HTTP) {
 			return errors.New("the salvaged site is not ready")
 		}
 		return nil
@@ -76,7 +76,7 @@ func salvage(t *testing.T, site *cluster.Site) string {
 
 func TestALoneSiteRefusesADamagedLogUntilItIsSalvaged(t *testing.T) {
 	t.Parallel()
-	db := private(t, cluster.Options{Sites: 1})
+	db := private(t, localcluster.Options{Sites: 1})
 	site, c := db.sites.Site(1), db.connect(1)
 	start := startLine(site, site.Data, memberList(site))
 	c.exec("CREATE TABLE t (id INT PRIMARY KEY, note VARCHAR(40), bulk MEDIUMTEXT)")
@@ -135,7 +135,7 @@ func TestALoneSiteRefusesADamagedLogUntilItIsSalvaged(t *testing.T) {
 
 func TestASiteThatHasLostWritesNeitherVotesNorServes(t *testing.T) {
 	t.Parallel()
-	db := private(t, cluster.Options{Sites: 3, Spare: 1})
+	db := private(t, localcluster.Options{Sites: 3, Spare: 1})
 	one, two, three := db.sites.Site(1), db.sites.Site(2), db.sites.Site(3)
 	x := openExchange(db, engines...)
 	x.awaitCommits(1, 2, 3)
@@ -167,7 +167,7 @@ func TestASiteThatHasLostWritesNeitherVotesNorServes(t *testing.T) {
 		return response.Body.Close()
 	})
 	wantDismissed()
-	if cluster.Healthy(t.Context(), one.HTTP) {
+	if localcluster.Healthy(t.Context(), one.HTTP) {
 		t.Error("the old copy has helped site 1 to a majority")
 	}
 	db.kill(1)
@@ -197,7 +197,7 @@ func TestASiteThatHasLostWritesNeitherVotesNorServes(t *testing.T) {
 
 func TestDirectoriesThatAreRestoredTogetherServe(t *testing.T) {
 	t.Parallel()
-	db := private(t, cluster.Options{Sites: 3})
+	db := private(t, localcluster.Options{Sites: 3})
 	db.createRows(rowa, 1)
 	db.sites.Kill()
 	var backups []func()

@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 const (
@@ -152,7 +152,7 @@ func patient(t testing.TB) context.Context {
 func plenum(ctx context.Context, t testing.TB, arguments ...string) *exec.Cmd {
 	t.Helper()
 	command := exec.CommandContext(ctx, binary(t), arguments...)
-	command.Env = cluster.Environment()
+	command.Env = localcluster.Environment()
 	return command
 }
 

@@ -12,7 +12,7 @@ import (
 	"strconv"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // mariadbProgram finds one of MariaDB's programs. Only the long tests insist on it.
@@ -73,7 +73,7 @@ func startMariaDB(t testing.TB) string {
 		_ = server.Process.Kill()
 		_ = server.Wait()
 	})
-	pool, err := cluster.Open(address.String(), "")
+	pool, err := localcluster.Open(address.String(), "")
 	must(t, err)
 	defer pool.Close()
 	eventually(t, func() error {

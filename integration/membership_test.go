@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // join adds a site, and returns its id once it can serve.
@@ -51,13 +51,13 @@ func (d *database) awaitDown(id int) {
 	d.await(fmt.Sprint("SELECT state FROM plenum.sites WHERE id = ", id), "down")
 }
 
-func joinLine(site *cluster.Site, id int, data, peer string) []string {
+func joinLine(site *localcluster.Site, id int, data, peer string) []string {
 	return []string{"start", "--id", fmt.Sprint(id), "--data", data, "--sql", site.SQL, "--peer", site.Peer, "--http", site.HTTP, "--join", peer}
 }
 
 func TestGrowToFiveSitesAndShrinkToThree(t *testing.T) {
 	t.Parallel()
-	db := private(t, cluster.Options{Sites: 1, Spare: 4})
+	db := private(t, localcluster.Options{Sites: 1, Spare: 4})
 	// One site cannot have the three weights of the other tests.
 	all := slices.Clone(engines)
 	all[slices.Index(all, weighted)].attributes = ""
@@ -102,7 +102,7 @@ func TestGrowToFiveSitesAndShrinkToThree(t *testing.T) {
 func TestReplaceADeadSite(t *testing.T) {
 	t.Parallel()
 	// With so short a log, the new site gets the catalog as a snapshot.
-	db := private(t, cluster.Options{Sites: 3, Spare: 1, RaftLogEntries: 8})
+	db := private(t, localcluster.Options{Sites: 3, Spare: 1, RaftLogEntries: 8})
 	x := openExchange(db, engines...)
 	x.awaitCommits(1, 2, 3)
 	// Site 1 is the lock site of CENTRAL, and the primary or the heaviest copy of a fragment of every table.
@@ -133,7 +133,7 @@ func TestReplaceADeadSite(t *testing.T) {
 
 func TestASiteWithAnEmptyDiskDoesNotServe(t *testing.T) {
 	t.Parallel()
-	db := private(t, cluster.Options{Sites: 3})
+	db := private(t, localcluster.Options{Sites: 3})
 	db.createRows(rowa, 3)
 	one, two, three := db.sites.Site(1), db.sites.Site(2), db.sites.Site(3)
 	db.kill(3)
@@ -148,7 +148,7 @@ func TestASiteWithAnEmptyDiskDoesNotServe(t *testing.T) {
 	must(t, three.Start())
 	eventually(t, func() error { _, err := os.Stat(filepath.Join(three.Data, "PLENUM")); return err })
 	must(t, one.Start())
-	if status := db.awaitExit(3); status != 1 || cluster.Healthy(t.Context(), one.HTTP) {
+	if status := db.awaitExit(3); status != 1 || localcluster.Healthy(t.Context(), one.HTTP) {
 		t.Errorf("site 3 has ended with status %d, or has helped site 1 to a majority", status)
 	}
 	wantMentions(t, three.Log(), "another data directory")
@@ -172,7 +172,7 @@ func TestASiteWithAnEmptyDiskDoesNotServe(t *testing.T) {
 
 func TestWrongJoinsAndRemovalsAreRefused(t *testing.T) {
 	t.Parallel()
-	db := private(t, cluster.Options{Sites: 1, Spare: 1})
+	db := private(t, localcluster.Options{Sites: 1, Spare: 1})
 	db.exec("CREATE TABLE t (id INT PRIMARY KEY)" + rowa.on("1"))
 	c := db.connect(1)
 	for call, mention := range map[string]string{
@@ -191,7 +191,7 @@ func TestWrongJoinsAndRemovalsAreRefused(t *testing.T) {
 	wantRefusedStart(t, joinLine(two, 3, fresh, two.Peer), parent, "own --peer")
 	wantRefusedStart(t, joinLine(two, 3, fresh, "nowhere"), parent, "HOST:PORT")
 
-	other := private(t, cluster.Options{Sites: 1}).sites.Site(1)
+	other := private(t, localcluster.Options{Sites: 1}).sites.Site(1)
 	wantRefusedStart(t, joinLine(two, 2, two.Data, other.Peer), two.Data, "another cluster")
 	db.restart()
 	db.awaitAllUp()

@@ -7,11 +7,11 @@ import (
 	"strconv"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // scrape returns the value of each of a site's series.
-func scrape(t testing.TB, site *cluster.Site) map[string]float64 {
+func scrape(t testing.TB, site *localcluster.Site) map[string]float64 {
 	values := map[string]float64{}
 	_, page := fetch(t, "http://"+site.HTTP+"/metrics", "")
 	for _, series := range regexp.MustCompile(`(?m)^plenum_(.*) (\S+)$`).FindAllStringSubmatch(page, -1) {
@@ -23,7 +23,7 @@ func scrape(t testing.TB, site *cluster.Site) map[string]float64 {
 }
 
 // scrapeAll adds up each series over the sites.
-func scrapeAll(t *testing.T, sites *cluster.Cluster) map[string]float64 {
+func scrapeAll(t *testing.T, sites *localcluster.Cluster) map[string]float64 {
 	sums := map[string]float64{}
 	for _, site := range sites.Sites() {
 		for series, value := range scrape(t, site) {

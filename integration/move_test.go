@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // fillLarge makes a table t of a multiple of 500 rows, with an index and about width bytes in each that do not compress.
@@ -47,7 +47,7 @@ func TestAlterRollsBackAfterItsSiteCrashes(t *testing.T) {
 }
 
 // tableBytes is the size of a site's sorted tables. Its write-ahead logs are reused, so they do not shrink.
-func tableBytes(site *cluster.Site) (total int64) {
+func tableBytes(site *localcluster.Site) (total int64) {
 	_ = filepath.WalkDir(site.Data, func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && strings.HasSuffix(path, ".sst") {
 			if info, err := entry.Info(); err == nil { // A file may go at any moment.
@@ -62,7 +62,7 @@ func tableBytes(site *cluster.Site) (total int64) {
 func TestMovedAndDroppedRowsFreeTheirDisk(t *testing.T) {
 	t.Parallel()
 	const megabyte = 1 << 20
-	db := private(t, cluster.Options{Sites: 1})
+	db := private(t, localcluster.Options{Sites: 1})
 	awaitBetween := func(least, most int64) {
 		t.Helper()
 		eventually(t, func() error {
@@ -91,7 +91,7 @@ func BenchmarkMove(b *testing.B) {
 	if testing.Short() {
 		rows = 10_000
 	}
-	db := private(b, cluster.Options{Sites: 3})
+	db := private(b, localcluster.Options{Sites: 3})
 	db.fillLarge(rows, 200, "")
 	for _, move := range [][2]string{
 		{"placement", `ENGINE_ATTRIBUTE='{"sites":[2,3,1]}'`},
@@ -103,7 +103,7 @@ func BenchmarkMove(b *testing.B) {
 			}
 			db := db.in(b)
 			// The statement takes longer than the patience of this package's clients.
-			pool, err := cluster.Open(db.sites.Site(1).SQL, db.name)
+			pool, err := localcluster.Open(db.sites.Site(1).SQL, db.name)
 			must(b, err)
 			defer pool.Close()
 			done := make(chan error, 1)
@@ -139,7 +139,7 @@ func BenchmarkMove(b *testing.B) {
 func BenchmarkMessagesBySites(b *testing.B) {
 	for _, sites := range []int{3, 5, 9} {
 		b.Run(fmt.Sprintf("sites=%d", sites), func(b *testing.B) {
-			db := private(b, cluster.Options{Sites: sites})
+			db := private(b, localcluster.Options{Sites: sites})
 			c := db.connect(1)
 			const table = "CREATE TABLE %[1]s (id INT PRIMARY KEY, v INT) ENGINE=%[1]s ENGINE_ATTRIBUTE='%[2]s' PARTITION BY HASH(id) PARTITIONS %[3]d"
 			tables := map[string]string{"raft": "", "rowa": `{"copies":1}`}

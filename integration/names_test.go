@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // releasedNames has a line for each name that a program may have taken from the release.
@@ -23,7 +23,7 @@ var unpromisedDefaults = []string{"hostname", "server_uuid", "system_time_zone",
 
 func TestNamesOfTheReleaseRemain(t *testing.T) {
 	t.Parallel()
-	db := private(t, cluster.Options{Sites: 1, AllowFaults: true, Environment: []string{"PLENUM_CLUSTER_SECRET=" + outputOf(t, "secret")}})
+	db := private(t, localcluster.Options{Sites: 1, AllowFaults: true, Environment: []string{"PLENUM_CLUSTER_SECRET=" + outputOf(t, "secret")}})
 	c, site := db.connect(1), db.sites.Site(1)
 	flags := flagNames(t)
 	names := slices.Concat(flags, environmentNames(t, flags), variableNames(c), columnNames(c), procedureNames(c),
@@ -77,10 +77,10 @@ func flagNames(t *testing.T) (names []string) {
 func environmentNames(t *testing.T, flags []string) (names []string) {
 	folder := t.TempDir()
 	must(t, os.WriteFile(filepath.Join(folder, "foreign"), nil, 0o644))
-	ports, err := cluster.ReservePorts(1)
+	ports, err := localcluster.ReservePorts(1)
 	must(t, err)
 	defer ports.Release()
-	sql, peer, web := cluster.Addresses(ports.Base, 1)
+	sql, peer, web := localcluster.Addresses(ports.Base, 1)
 	refusal := func(settings ...string) string {
 		command := plenum(patient(t), t, "start")
 		command.Dir, command.Env = t.TempDir(), slices.Concat(command.Env,
@@ -136,7 +136,7 @@ func procedureNames(c *client) (names []string) {
 	return names
 }
 
-func metricNames(t *testing.T, site *cluster.Site) (names []string) {
+func metricNames(t *testing.T, site *localcluster.Site) (names []string) {
 	for series := range scrape(t, site) {
 		if !strings.Contains(series, "_bucket{") {
 			names = append(names, "metric plenum_"+series)
@@ -147,7 +147,7 @@ func metricNames(t *testing.T, site *cluster.Site) (names []string) {
 }
 
 // routeNames lists the requests that get another answer than those for a path that does not exist.
-func routeNames(t *testing.T, site *cluster.Site) (names []string) {
+func routeNames(t *testing.T, site *localcluster.Site) (names []string) {
 	ask := func(method, path string) string {
 		request, err := http.NewRequestWithContext(patient(t), method, "http://"+site.HTTP+path, strings.NewReader("{}"))
 		must(t, err)

@@ -9,12 +9,12 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 func TestFiveSites(t *testing.T) {
 	t.Parallel()
-	sites := private(t, cluster.Options{Sites: 5}).sites
+	sites := private(t, localcluster.Options{Sites: 5}).sites
 	t.Run("formulas", func(t *testing.T) { wantFormulas(t, newDatabase(t, sites), 5) })
 	t.Run("prices", func(t *testing.T) { wantPrices(t, newDatabase(t, sites)) })
 	t.Run("three_copies", func(t *testing.T) { fragmentsLiveOnlyOnTheirSites(t, newDatabase(t, sites)) })

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // BenchmarkSchedulers runs transactions that read one row and update two others, from 12 clients over three sites.
@@ -21,7 +21,7 @@ func BenchmarkSchedulers(b *testing.B) {
 			rows int
 		}{{"low", 30_000}, {"high", 30}} {
 			b.Run(fmt.Sprintf("%v/contention=%s", e, contention.name), func(b *testing.B) {
-				db := private(b, cluster.Options{Sites: 3})
+				db := private(b, localcluster.Options{Sites: 3})
 				contestants := []*contestant{{engine: e}}
 				for _, scheduler := range schedulers {
 					contestants = append(contestants, &contestant{engine: e.with(scheduler)})

@@ -13,11 +13,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // logIn takes user:password, and the driver's parameters.
-func logIn(t testing.TB, site *cluster.Site, user, parameters string) (*client, error) {
+func logIn(t testing.TB, site *localcluster.Site, user, parameters string) (*client, error) {
 	pool, err := sql.Open("mysql", fmt.Sprintf("%s@tcp(%s)/?%s", user, site.SQL, parameters))
 	must(t, err)
 	c := &client{t: t, site: site.ID, pool: pool}
@@ -27,7 +27,7 @@ func logIn(t testing.TB, site *cluster.Site, user, parameters string) (*client, 
 	return c, err
 }
 
-func loggedIn(t testing.TB, site *cluster.Site, user, parameters string) *client {
+func loggedIn(t testing.TB, site *localcluster.Site, user, parameters string) *client {
 	t.Helper()
 	c, err := logIn(t, site, user, parameters)
 	must(t, err)
@@ -45,7 +45,7 @@ func TestAProtectedCluster(t *testing.T) {
 	takeTurn(t, clusterTurns)
 	secret := outputOf(t, "secret")
 	secretFile := writeScratchFile(t, secret)
-	sites := startCluster(t, cluster.Options{Sites: 3, Environment: []string{
+	sites := startCluster(t, localcluster.Options{Sites: 3, Environment: []string{
 		"PLENUM_CLUSTER_SECRET_FILE=" + secretFile, "PLENUM_ROOT_PASSWORD_FILE=" + writeScratchFile(t, "\ufefffirst-of-root\r\n"),
 	}})
 	defer sites.Close()
@@ -79,7 +79,7 @@ func TestAProtectedCluster(t *testing.T) {
 
 	// Accounts outlast a crash of all sites, and the password that they start with does not undo a later one.
 	var logs strings.Builder
-	for _, site := range []*cluster.Site{one, two, three} {
+	for _, site := range []*localcluster.Site{one, two, three} {
 		site.Kill()
 		logs.WriteString(site.Log())
 	}
@@ -97,7 +97,7 @@ func TestAProtectedCluster(t *testing.T) {
 	wantError(t, err, 1045)
 	wantError(t, loggedIn(t, two, "app:of-the-app", "tls=skip-verify").try("DELETE FROM d.t"), 1142)
 	loggedIn(t, one, "root:second-of-root", "").await("SELECT GROUP_CONCAT(state ORDER BY id) FROM plenum.sites", "up,up,down")
-	if cluster.Healthy(patient(t), three.HTTP) {
+	if localcluster.Healthy(patient(t), three.HTTP) {
 		t.Error("a site with another secret serves")
 	}
 	logs.WriteString(one.Log() + two.Log() + three.Log())
@@ -111,7 +111,7 @@ func TestAProtectedCluster(t *testing.T) {
 func TestALostRootPasswordCanBeReset(t *testing.T) {
 	t.Parallel()
 	takeTurn(t, clusterTurns)
-	sites := startCluster(t, cluster.Options{Sites: 1, Environment: []string{"PLENUM_ROOT_PASSWORD=known", "PLENUM_RESET_ROOT_PASSWORD=true"}})
+	sites := startCluster(t, localcluster.Options{Sites: 1, Environment: []string{"PLENUM_ROOT_PASSWORD=known", "PLENUM_RESET_ROOT_PASSWORD=true"}})
 	defer sites.Close()
 	defer showLogs(t, sites)
 	site := sites.Site(1)

@@ -5,13 +5,13 @@ import (
 	"testing"
 
 	"github.com/plenumdb/plenum/commit"
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 func TestSettleATransactionWhoseCoordinatorIsGone(t *testing.T) {
 	t.Parallel()
 	blocked := func(t *testing.T, choice pairing, point commit.CrashPoint) (_ *database, _ *client, settle func(string) error) {
-		db := private(t, cluster.Options{Sites: 3, AllowFaults: true})
+		db := private(t, localcluster.Options{Sites: 3, AllowFaults: true})
 		db.commitInto(choice, 1, point)
 		db.awaitCrash(1)
 		c := db.connect(2)

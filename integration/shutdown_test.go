@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // handoverLimit is the longest that the clients of other sites are promised to wait while one restarts.
@@ -14,7 +14,7 @@ const handoverLimit = time.Second
 
 func TestARollingRestartHoldsNobodyUp(t *testing.T) {
 	t.Parallel()
-	db := private(t, cluster.Options{Sites: 3})
+	db := private(t, localcluster.Options{Sites: 3})
 	x := openExchange(db, raft, majority)
 	for _, site := range db.sites.Sites() {
 		x.awaitCommits(1, 2, 3)
@@ -41,13 +41,13 @@ func TestARollingRestartHoldsNobodyUp(t *testing.T) {
 
 func TestASiteThatIsToldToStopLetsATransactionFinish(t *testing.T) {
 	t.Parallel()
-	db := private(t, cluster.Options{Sites: 3})
+	db := private(t, localcluster.Options{Sites: 3})
 	db.createRows(raft, 3)
 	db.awaitLeaders()
 	site, c := db.sites.Site(1), db.connect(1, "BEGIN", "UPDATE t SET v = 1")
 	go site.Terminate()
 	eventually(t, func() error {
-		if cluster.Healthy(t.Context(), site.HTTP) {
+		if localcluster.Healthy(t.Context(), site.HTTP) {
 			return errors.New("the site says that it is healthy")
 		}
 		return nil

@@ -13,15 +13,15 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // startLine returns the arguments that start a site at its addresses, on any directory and with any list.
-func startLine(site *cluster.Site, data, list string) []string {
+func startLine(site *localcluster.Site, data, list string) []string {
 	return []string{"start", "--id", fmt.Sprint(site.ID), "--data", data, "--sql", site.SQL, "--peer", site.Peer, "--http", site.HTTP, "--cluster", list}
 }
 
-func memberList(sites ...*cluster.Site) string {
+func memberList(sites ...*localcluster.Site) string {
 	var entries []string
 	for _, site := range sites {
 		entries = append(entries, fmt.Sprintf("%d=%s", site.ID, site.Peer))
@@ -61,7 +61,7 @@ func fingerprint(t *testing.T, directory string) map[string]string {
 
 func TestWrongStartsGiveOneLineAndChangeNothing(t *testing.T) {
 	t.Parallel()
-	db := private(t, cluster.Options{Sites: 3})
+	db := private(t, localcluster.Options{Sites: 3})
 	db.createRows(raft, 3)
 	one, two, three := db.sites.Site(1), db.sites.Site(2), db.sites.Site(3)
 	list := memberList(one, two, three)
@@ -69,7 +69,7 @@ func TestWrongStartsGiveOneLineAndChangeNothing(t *testing.T) {
 
 	// These need the other sites to run.
 	t.Run("locked_directory", func(t *testing.T) {
-		elsewhere := &cluster.Site{ID: 1, SQL: three.SQL, Peer: one.Peer, HTTP: three.HTTP}
+		elsewhere := &localcluster.Site{ID: 1, SQL: three.SQL, Peer: one.Peer, HTTP: three.HTTP}
 		wantRefusedStart(t, startLine(elsewhere, one.Data, list), three.Data, "in use")
 		db.in(t).wantEverywhere("SELECT COUNT(*) FROM t", "3")
 	})
@@ -110,7 +110,7 @@ func TestWrongStartsGiveOneLineAndChangeNothing(t *testing.T) {
 	for name, wrong := range map[string]string{
 		"list_of_other_members":     memberList(one, three),
 		"list_without_the_site":     memberList(one, two),
-		"list_with_another_address": memberList(one, &cluster.Site{ID: 2, Peer: three.Peer}, &cluster.Site{ID: 3, Peer: two.Peer}),
+		"list_with_another_address": memberList(one, &localcluster.Site{ID: 2, Peer: three.Peer}, &localcluster.Site{ID: 3, Peer: two.Peer}),
 		"list_that_is_malformed":    one.Peer,
 	} {
 		t.Run(name, func(t *testing.T) { wantRefusedStart(t, startLine(three, three.Data, wrong), three.Data, "--cluster") })
@@ -123,7 +123,7 @@ func TestWrongStartsGiveOneLineAndChangeNothing(t *testing.T) {
 func TestSitesStartInAnyOrder(t *testing.T) {
 	t.Parallel()
 	takeTurn(t, clusterTurns)
-	sites := layOutCluster(t, cluster.Options{Sites: 3})
+	sites := layOutCluster(t, localcluster.Options{Sites: 3})
 	defer sites.Close()
 	defer showLogs(t, sites)
 	for _, id := range []int{3, 2} {
@@ -140,7 +140,7 @@ func TestSitesStartInAnyOrder(t *testing.T) {
 
 func TestOneSiteIsAWorkingDatabase(t *testing.T) {
 	t.Parallel()
-	sites := layOutCluster(t, cluster.Options{Sites: 1})
+	sites := layOutCluster(t, localcluster.Options{Sites: 1})
 	defer sites.Close()
 	site, directory := sites.Site(1), t.TempDir()
 	db := &database{t: t, sites: sites}
@@ -153,7 +153,7 @@ func TestOneSiteIsAWorkingDatabase(t *testing.T) {
 		command.Stderr = &log
 		must(t, command.Start())
 		eventually(t, func() error {
-			if !cluster.Healthy(t.Context(), site.HTTP) {
+			if !localcluster.Healthy(t.Context(), site.HTTP) {
 				return errors.New("the site is not healthy")
 			}
 			return nil

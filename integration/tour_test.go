@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 var fencedBlock = regexp.MustCompile("(?ms)^```(\\w+)\n(.*?)^```$")
@@ -54,7 +54,7 @@ func TestTour(t *testing.T) {
 func openShell(t *testing.T) *terminal {
 	client := mariadbProgram(t, "mariadb")
 	command := exec.Command("bash", "--noprofile", "--norc")
-	command.Dir, command.Env = t.TempDir(), append(cluster.Environment(), "TMPDIR="+t.TempDir())
+	command.Dir, command.Env = t.TempDir(), append(localcluster.Environment(), "TMPDIR="+t.TempDir())
 	shell := openTerminal(t, command)
 	shell.enter(fmt.Sprintf(`mysql() { %q --no-defaults "$@"; }; plenum() { %q "$@"; }`, client, binary(t)))
 	return shell

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // wantVerdict runs verify or check, and returns all that it printed.
@@ -73,11 +73,11 @@ func loseRows(ctx context.Context, pool *sql.DB) {
 func TestVerifyJudgesARunningServerAndRemovesItsTables(t *testing.T) {
 	t.Parallel()
 	takeTurn(t, clusterTurns)
-	sites, err := cluster.New(cluster.Options{Binary: binary(t), Directory: t.TempDir(), Sites: 1})
+	sites, err := localcluster.New(localcluster.Options{Binary: binary(t), Directory: t.TempDir(), Sites: 1})
 	must(t, err)
 	defer sites.Close()
 	must(t, sites.Start(patient(t)))
-	pool, err := cluster.Open(sites.Site(1).SQL, "")
+	pool, err := localcluster.Open(sites.Site(1).SQL, "")
 	must(t, err)
 	defer pool.Close()
 	for _, statement := range []string{"CREATE DATABASE shop", "CREATE TABLE shop.lists0 (id INT PRIMARY KEY)"} {

@@ -3,13 +3,13 @@ package integration
 import (
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 // The test sets the zone of the sites through the environment, and so cannot run beside others.
 func TestTimestampsStayInASystemZoneWithSummerTime(t *testing.T) {
 	t.Setenv("TZ", "Europe/Berlin")
-	c := private(t, cluster.Options{Sites: 1}).connect(1, "SET time_zone = '+00:00'")
+	c := private(t, localcluster.Options{Sites: 1}).connect(1, "SET time_zone = '+00:00'")
 	c.exec("CREATE TABLE t (id INT PRIMARY KEY, at TIMESTAMP NULL, KEY (at))",
 		"INSERT INTO t VALUES (1, '2023-10-29 01:30:00'), (2, '2023-11-05 06:15:00'), (3, '2023-11-05 07:15:00')")
 	const all, want = "SELECT at FROM t ORDER BY id", "2023-10-29 01:30:00; 2023-11-05 06:15:00; 2023-11-05 07:15:00"

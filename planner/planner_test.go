@@ -16,7 +16,7 @@ import (
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
-	"github.com/plenumdb/plenum/internal/tools/testsite"
+	"github.com/plenumdb/plenum/lab/testsite"
 	"github.com/plenumdb/plenum/planner"
 	"github.com/plenumdb/plenum/txn"
 )

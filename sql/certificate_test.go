@@ -15,8 +15,8 @@ import (
 
 	driver "github.com/go-sql-driver/mysql"
 
-	"github.com/plenumdb/plenum/internal/tools/sqltest"
 	"github.com/plenumdb/plenum/internal/trust"
+	"github.com/plenumdb/plenum/lab/sqltest"
 	"github.com/plenumdb/plenum/sql"
 )
 

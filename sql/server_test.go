@@ -4,7 +4,7 @@ import (
 	"context"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/sqltest"
+	"github.com/plenumdb/plenum/lab/sqltest"
 )
 
 func TestDrainWaitsForTransactions(t *testing.T) {

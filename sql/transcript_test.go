@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/sqltest"
+	"github.com/plenumdb/plenum/lab/sqltest"
 )
 
 var update = flag.Bool("update", false, "rewrite the answers in testdata")

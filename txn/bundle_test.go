@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/plenumdb/plenum/internal/catalog"
-	"github.com/plenumdb/plenum/internal/tools/testsite/txntest"
+	"github.com/plenumdb/plenum/lab/testsite/txntest"
 	"github.com/plenumdb/plenum/txn"
 )
 

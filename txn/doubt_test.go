@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/plenumdb/plenum/internal/tools/testsite/txntest"
+	"github.com/plenumdb/plenum/lab/testsite/txntest"
 	"github.com/plenumdb/plenum/storage"
 	"github.com/plenumdb/plenum/txn"
 )

@@ -11,8 +11,8 @@ import (
 	"github.com/plenumdb/plenum/internal/clock"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
-	"github.com/plenumdb/plenum/internal/tools/testsite"
-	"github.com/plenumdb/plenum/internal/tools/testsite/txntest"
+	"github.com/plenumdb/plenum/lab/testsite"
+	"github.com/plenumdb/plenum/lab/testsite/txntest"
 	"github.com/plenumdb/plenum/storage"
 	"github.com/plenumdb/plenum/txn"
 )

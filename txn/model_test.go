@@ -9,7 +9,7 @@ import (
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/id"
 	"github.com/plenumdb/plenum/internal/message"
-	"github.com/plenumdb/plenum/internal/tools/testsite/txntest"
+	"github.com/plenumdb/plenum/lab/testsite/txntest"
 	"github.com/plenumdb/plenum/txn"
 )
 

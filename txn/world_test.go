@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/plenumdb/plenum/internal/catalog"
-	"github.com/plenumdb/plenum/internal/tools/testsite/txntest"
+	"github.com/plenumdb/plenum/lab/testsite/txntest"
 )
 
 func TestMain(m *testing.M) { txntest.Main(m) }

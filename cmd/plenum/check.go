@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/plenumdb/plenum/internal/tools/history"
-	"github.com/plenumdb/plenum/internal/tools/schedule"
+	"github.com/plenumdb/plenum/lab/history"
+	"github.com/plenumdb/plenum/lab/schedule"
 )
 
 type checkOptions struct{ dot, full bool }

@@ -11,7 +11,7 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
-	"github.com/plenumdb/plenum/internal/tools/schedule"
+	"github.com/plenumdb/plenum/lab/schedule"
 )
 
 // maxCheckInput is room for millions of transactions, and stops an endless stream.

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/plenumdb/plenum/internal/tools/choice"
-	"github.com/plenumdb/plenum/internal/tools/compare"
+	"github.com/plenumdb/plenum/lab/choice"
+	"github.com/plenumdb/plenum/lab/compare"
 )
 
 func newCompareCommand() *cobra.Command {

@@ -7,12 +7,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
-	"github.com/plenumdb/plenum/internal/tools/demo"
+	"github.com/plenumdb/plenum/lab/demo"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 func newDemoCommand() *cobra.Command {
-	var options cluster.Options
+	var options localcluster.Options
 	command := &cobra.Command{
 		Use:   "demo",
 		Short: "Run a cluster on this machine, with a sample database",

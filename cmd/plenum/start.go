@@ -17,7 +17,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/plenumdb/plenum/internal/tools/cluster"
+	"github.com/plenumdb/plenum/lab/localcluster"
 )
 
 const (
@@ -94,8 +94,8 @@ func (o *startOptions) declare(flags *pflag.FlagSet) {
 	o.security.declare(flags)
 	flags.StringVar(&o.demo, demoFlag, "", "the URL of the demo that owns the site")
 	flags.Lookup(demoFlag).Hidden = true
-	flags.BoolVar(&o.supervised, cluster.SupervisedFlag, false, "stop when standard input closes")
-	flags.Lookup(cluster.SupervisedFlag).Hidden = true
+	flags.BoolVar(&o.supervised, localcluster.SupervisedFlag, false, "stop when standard input closes")
+	flags.Lookup(localcluster.SupervisedFlag).Hidden = true
 }
 
 // complete fills in what the command line left out, and checks what can be checked without the site.
@@ -133,7 +133,7 @@ func readEnvironment(flags *pflag.FlagSet) (err error) {
 	flags.VisitAll(func(flag *pflag.Flag) {
 		variable := "PLENUM_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
 		value := os.Getenv(variable)
-		if value != "" && !flag.Changed && flag.Name != cluster.SupervisedFlag && flag.Value.Set(value) != nil {
+		if value != "" && !flag.Changed && flag.Name != localcluster.SupervisedFlag && flag.Value.Set(value) != nil {
 			err = fmt.Errorf("%s=%q is not a valid %s", variable, value, flag.Value.Type())
 		}
 	})

@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/plenumdb/plenum/internal/tools/choice"
-	"github.com/plenumdb/plenum/internal/tools/verify"
+	"github.com/plenumdb/plenum/lab/choice"
+	"github.com/plenumdb/plenum/lab/verify"
 )
 
 func newVerifyCommand() *cobra.Command {

@@ -20,7 +20,7 @@ import (
 	"github.com/dolthub/vitess/go/sqltypes"
 	"github.com/dolthub/vitess/go/vt/sqlparser"
 
-	"github.com/plenumdb/plenum/internal/tools/testsite"
+	"github.com/plenumdb/plenum/lab/testsite"
 	"github.com/plenumdb/plenum/sql"
 	"github.com/plenumdb/plenum/sql/syntax"
 )

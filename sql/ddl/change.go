@@ -1,10 +1,9 @@
 // Package ddl changes the catalog, and with it the stored rows, in one transaction for each statement.
 //
 // A statement works on a draft of the catalog. It locks the fragments of the tables that it changes, builds indexes
-// or copies rows, and raises the schema versions of the fragments so that they refuse requests made under
-// the old definition. Only then
-// does it lock the catalog, and it starts over if an entry that it has looked at has changed meanwhile. So a change
-// that waits for a long transaction, or fills a large index, holds up no change of another table.
+// or copies rows, and raises the schema versions of the fragments so that they refuse requests made under the old
+// definition. Only then does it lock the catalog, and it starts over if an entry that it has looked at has changed
+// meanwhile. So a change that waits for a long transaction, or fills a large index, holds up no change of another table.
 package ddl
 
 import (

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/sqltest"
+	"github.com/plenumdb/plenum/lab/sqltest"
 )
 
 func TestSchemaChangesAmidInserts(t *testing.T) {

@@ -16,7 +16,7 @@ import (
 // unfinished, which keeps its id from being given again and has the table's next change purge it.
 
 // sideWait is how long the record of unfinished indexes waits for a lock. The table is locked meanwhile, and the
-// search for deadlocks does not know that its parent waits too.
+// search for deadlocks does not know that the change waits too.
 const sideWait = 2 * time.Second
 
 // fillIndexes writes the entries of new indexes. The table must be locked.

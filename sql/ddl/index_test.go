@@ -9,7 +9,7 @@ import (
 
 	"github.com/plenumdb/plenum/internal/catalog"
 	"github.com/plenumdb/plenum/internal/message"
-	"github.com/plenumdb/plenum/internal/tools/sqltest"
+	"github.com/plenumdb/plenum/lab/sqltest"
 	"github.com/plenumdb/plenum/planner"
 	"github.com/plenumdb/plenum/txn"
 )

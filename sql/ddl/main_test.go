@@ -3,7 +3,7 @@ package ddl_test
 import (
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/sqltest"
+	"github.com/plenumdb/plenum/lab/sqltest"
 )
 
 func TestMain(m *testing.M) { sqltest.Main(m) }

@@ -11,7 +11,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/sqltest"
+	"github.com/plenumdb/plenum/lab/sqltest"
 	"github.com/plenumdb/plenum/txn"
 )
 

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/sqltest"
+	"github.com/plenumdb/plenum/lab/sqltest"
 	"github.com/plenumdb/plenum/txn"
 )
 

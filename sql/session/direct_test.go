@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/sqltest"
+	"github.com/plenumdb/plenum/lab/sqltest"
 )
 
 // A generator draws statements for the table t of directTables, mostly such as package direct covers.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/dolthub/go-mysql-server/sql/expression/function"
 
-	"github.com/plenumdb/plenum/internal/tools/sqltest"
+	"github.com/plenumdb/plenum/lab/sqltest"
 )
 
 // A sample is a value of a column type.

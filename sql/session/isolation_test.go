@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/sqltest"
+	"github.com/plenumdb/plenum/lab/sqltest"
 )
 
 // Under REPEATABLE READ every index must show the same as a model: the rows that the transaction has written, and the

@@ -11,7 +11,7 @@ import (
 
 	"github.com/dolthub/vitess/go/mysql"
 
-	"github.com/plenumdb/plenum/internal/tools/sqltest"
+	"github.com/plenumdb/plenum/lab/sqltest"
 )
 
 // awaitWaiting returns once a statement waits for a lock.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/dolthub/vitess/go/vt/sqlparser"
 
-	"github.com/plenumdb/plenum/internal/tools/sqltest"
+	"github.com/plenumdb/plenum/lab/sqltest"
 	"github.com/plenumdb/plenum/sql/adapter"
 	"github.com/plenumdb/plenum/sql/syntax"
 	"github.com/plenumdb/plenum/txn"

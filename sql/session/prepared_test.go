@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/plenumdb/plenum/internal/tools/sqltest"
+	"github.com/plenumdb/plenum/lab/sqltest"
 )
 
 // shapes are statements whose plans a session keeps. A letter after "?" tells what to pass: integer, text or number.

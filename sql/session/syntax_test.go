@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/plenumdb/plenum/internal/tools/sqltest"
+	"github.com/plenumdb/plenum/lab/sqltest"
 )
 
 // The vitess parser knows none of these.

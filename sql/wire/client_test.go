@@ -7,7 +7,7 @@ import (
 
 	"github.com/dolthub/vitess/go/mysql"
 
-	"github.com/plenumdb/plenum/internal/tools/sqltest"
+	"github.com/plenumdb/plenum/lab/sqltest"
 )
 
 // A client sends commands, and describes their answers in a few words. It takes EOF packets.

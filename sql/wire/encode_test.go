@@ -9,7 +9,7 @@ import (
 
 	"github.com/dolthub/vitess/go/mysql"
 
-	"github.com/plenumdb/plenum/internal/tools/sqltest"
+	"github.com/plenumdb/plenum/lab/sqltest"
 )
 
 // untilEnd returns messages up to one that ends the fields or the rows. That one lacks the status flags that tell of

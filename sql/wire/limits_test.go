@@ -9,7 +9,7 @@ import (
 
 	"github.com/dolthub/vitess/go/mysql"
 
-	"github.com/plenumdb/plenum/internal/tools/sqltest"
+	"github.com/plenumdb/plenum/lab/sqltest"
 	"github.com/plenumdb/plenum/sql/wire"
 )
 

@@ -6,7 +6,7 @@ import (
 
 	"github.com/dolthub/vitess/go/mysql"
 
-	"github.com/plenumdb/plenum/internal/tools/sqltest"
+	"github.com/plenumdb/plenum/lab/sqltest"
 )
 
 func TestDatesAndTimesInBinaryKeepTheirFields(t *testing.T) {

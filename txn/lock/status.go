@@ -38,7 +38,7 @@ func (t *Table) Waits() []*message.Wait {
 }
 
 func (r *request) blockers(ahead []*request) (blockers []uint64) {
-	for _, blocker := range r.blockers {
+	for _, blocker := range r.blockedBy {
 		blockers = append(blockers, uint64(blocker.txn))
 	}
 	for _, earlier := range slices.Backward(ahead) {

@@ -37,7 +37,7 @@ type Table struct {
 
 	// mu guards the table and all of its owners.
 	mu     sync.Mutex
-	blockers []*Owner
+	owners []*Owner
 	queue  []*request
 }
 
@@ -57,8 +57,8 @@ type request struct {
 	// intent goes with exclusive.
 	intent bool
 	ticket *message.Ticket
-	// blockers are the owners in its way. They are kept up to date while it waits, so that a release searches nothing.
-	blockers []*Owner
+	// blockedBy holds the owners in its way. They are kept up to date while it waits, so that a release searches nothing.
+	blockedBy []*Owner
 
 	// Only a request that waits has these.
 	id     uint64
@@ -106,8 +106,8 @@ func (o *Owner) set(r *request) *Set {
 func (t *Table) grant(r *request) {
 	r.owner.set(r).Add(r.span)
 	for _, waiting := range t.queue {
-		if waiting.conflicts(r) && !waiting.exempts(r.owner) && !slices.Contains(waiting.blockers, r.owner) {
-			waiting.blockers = append(waiting.blockers, r.owner)
+		if waiting.conflicts(r) && !waiting.exempts(r.owner) && !slices.Contains(waiting.blockedBy, r.owner) {
+			waiting.blockedBy = append(waiting.blockedBy, r.owner)
 		}
 	}
 }
@@ -135,7 +135,7 @@ func (r *request) queuesBehind(earlier *request) bool {
 }
 
 func (r *request) grantable(ahead []*request) bool {
-	if len(r.blockers) > 0 {
+	if len(r.blockedBy) > 0 {
 		return false
 	}
 	for _, earlier := range slices.Backward(ahead) {
@@ -197,7 +197,7 @@ func (t *Table) enqueue(r request) (*request, error) {
 	}
 	for _, owner := range t.owners {
 		if owner.blocks(&r) {
-			r.blockers = append(r.blockers, owner)
+			r.blockedBy = append(r.blockedBy, owner)
 		}
 	}
 	switch {
@@ -225,7 +225,7 @@ func (t *Table) Release(owner *Owner) {
 	t.owners[last], t.owners = nil, t.owners[:last]
 	owner.place = -1
 	for _, waiting := range t.queue {
-		waiting.blockers = slices.DeleteFunc(waiting.blockers, func(other *Owner) bool { return other == owner })
+		waiting.blockedBy = slices.DeleteFunc(waiting.blockedBy, func(other *Owner) bool { return other == owner })
 	}
 	t.dismiss(ErrReleased, func(r *request) bool { return r.owner == owner })
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"github.com/plenumdb/plenum/internal/id"
-	"github.com/plenumdb/plenum/internal/tools/testsite"
+	"github.com/plenumdb/plenum/lab/testsite"
 	"github.com/plenumdb/plenum/replication"
 	"github.com/plenumdb/plenum/sql"
 	"github.com/plenumdb/plenum/storage"
