@@ -120,15 +120,14 @@ const SweepPeriod = 4 * clock.Beat
 func (h *Home) Sweep() (newFault error) {
 	h.active.noteClock(h.clock.Now())
 	h.leases.Sweep(SweepPeriod)
-	err := h.node.CheckClock()
-	if err == nil {
-		h.clockFault.Store(nil)
-		return nil
+	var fault *Error
+	if err := h.node.CheckClock(); err != nil {
+		fault = Errorf(Unreachable, "%v", err)
 	}
-	if h.clockFault.Swap(Errorf(Unreachable, "%v", err)) != nil {
-		return nil
+	if earlier := h.clockFault.Swap(fault); fault != nil && earlier == nil {
+		newFault = fault
 	}
-	return err
+	return newFault
 }
 
 // ClockFault fails while the site's clock is so far off that its transactions may make no requests.

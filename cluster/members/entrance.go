@@ -46,14 +46,7 @@ func NewEntrance(home *txn.Home, roster *Roster, gate *Gate, log *slog.Logger) *
 func (e *Entrance) Ready() <-chan struct{} { return e.ready }
 
 // IsReady tells whether Ready is closed.
-func (e *Entrance) IsReady() bool {
-	select {
-	case <-e.ready:
-		return true
-	default:
-		return false
-	}
-}
+func (e *Entrance) IsReady() bool { return isClosed(e.ready) }
 
 // Run makes the site ready, however long that takes, unless ctx or the site's membership ends first.
 func (e *Entrance) Run(ctx context.Context) {

@@ -3,6 +3,7 @@ package members
 import (
 	"context"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/plenumdb/plenum/internal/id"
@@ -19,16 +20,16 @@ const confirmationWait = 2 * time.Second
 // written since. The site could still answer reads of that fragment alone. It cannot have been declared lost while it
 // ran, so one look at the latest catalog is enough for the whole run.
 type Gate struct {
-	roster    *Roster
-	confirmed context.Context
-	confirm   context.CancelFunc
+	roster *Roster
+	// confirmed is closed once the site has learnt, in this run, that it is still a member.
+	confirmed chan struct{}
+	confirm   func()
 }
 
 // NewGate returns a gate that the site's Entrance opens.
 func NewGate(roster *Roster) *Gate {
-	g := &Gate{roster: roster}
-	g.confirmed, g.confirm = context.WithCancel(context.Background())
-	return g
+	confirmed := make(chan struct{})
+	return &Gate{roster: roster, confirmed: confirmed, confirm: sync.OnceFunc(func() { close(confirmed) })}
 }
 
 // Admit lets a request read or lock a fragment on the site's own disk.
@@ -36,11 +37,11 @@ func (g *Gate) Admit(ctx context.Context, fragment id.Fragment) error {
 	if membership := g.roster.Membership(); membership.Err() != nil {
 		return message.Fail(message.Cause_UNREACHABLE, "%v", context.Cause(membership))
 	}
-	if g.confirmed.Err() != nil || !g.replaceableIn(fragment) {
+	if isClosed(g.confirmed) || !g.replaceableIn(fragment) {
 		return nil
 	}
 	select {
-	case <-g.confirmed.Done():
+	case <-g.confirmed:
 		return nil
 	case <-time.After(confirmationWait):
 		return message.Fail(message.Cause_UNREACHABLE, "site %d has not reached a majority since it started", g.roster.node.Self())
@@ -61,4 +62,13 @@ func (g *Gate) replaceableIn(fragment id.Fragment) bool {
 		}
 	}
 	return false
+}
+
+func isClosed(channel <-chan struct{}) bool {
+	select {
+	case <-channel:
+		return true
+	default:
+		return false
+	}
 }

@@ -19,7 +19,7 @@ func (r *run) refuseWarnings(ctx *gms.Context) error {
 	if ctx.WarningCount() == 0 || r.Bare || r.outer != nil || !strict(ctx) {
 		return nil
 	}
-	for _, warning := range ctx.Session.Warnings() {
+	for _, warning := range ctx.Warnings() {
 		switch {
 		case warning.Level != "Warning":
 		case warning.Code == mysql.ERTruncatedWrongValue,
