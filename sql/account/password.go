@@ -92,7 +92,11 @@ func Scramble(plugin string, salt, answer []byte) Proof {
 		case c.Plugin != plugin:
 			return false
 		case plugin == CachingSHA2:
-			return len(answer) == sha256.Size && mysql.VerifyHashedCachingSha2Password(answer, salt, c.Digest)
+			// PyMySQL 1.0 takes the zero that ends the challenge for a part of it.
+			proves := func(salt []byte) bool {
+				return mysql.VerifyHashedCachingSha2Password(bytes.Clone(answer), salt, c.Digest)
+			}
+			return len(answer) == sha256.Size && (proves(salt) || proves(append(bytes.Clone(salt), 0)))
 		}
 		hash, err := mysql.DecodeMysqlNativePasswordHex(string(c.Hash))
 		return err == nil && len(answer) == sha1.Size && mysql.VerifyHashedMysqlNativePassword(answer, salt, hash)

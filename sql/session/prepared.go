@@ -62,6 +62,22 @@ func (p *preparedStatements) prepare(ctx *gms.Context, text string) (parameters 
 	return st.Parameters, describeFields(ctx, columns), err
 }
 
+// plannedColumns returns those of a query as its execution would, with the flags of keys that describe cannot tell.
+func (p *preparedStatements) plannedColumns(ctx *gms.Context, text string) ([]*querypb.Field, error) {
+	st, err := p.cache.parsePrepared(text, ctx.GetCurrentDatabase())
+	if err != nil {
+		return nil, err
+	}
+	if err := p.access.authorize(ctx, st); err != nil {
+		return nil, err
+	}
+	plan, err := p.compiler.compile(ctx, st, nil)
+	if err != nil {
+		return nil, err
+	}
+	return describeFields(ctx, plan.Columns), nil
+}
+
 // execute runs a statement of the binary protocol, which was prepared in some database or in none.
 func (p *preparedStatements) execute(ctx *gms.Context, text, database string, parameters []wire.Parameter, out *result) error {
 	st, err := p.cache.parsePrepared(text, databaseOf(ctx, database))

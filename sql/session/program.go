@@ -37,7 +37,7 @@ func (p *programs) call(ctx *gms.Context, st *statement, call *sqlparser.Call, a
 		return system.Call(ctx, p.site, call.ProcName.Name.String(), values)
 	}
 	if out.reply != nil {
-		out.reply.ExpectSeveral()
+		out.reply.BypassCursor()
 	}
 	h := p.newHost(out)
 	err := routine.Call(ctx, h, st.Statement, arguments)

@@ -36,6 +36,9 @@ func (q *queries) run(ctx *gms.Context, st *statement, arguments []adapter.Argum
 		if err != nil {
 			return err
 		}
+		if plan.Writes && out.reply != nil {
+			out.reply.BypassCursor() // To close a cursor early would undo the write, after the client has been told of it.
+		}
 		out.discards = st.DiscardsRows
 		out.start(plan.Columns, st.fieldsOf(ctx, plan))
 		environment := adapter.Environment{Arguments: arguments}

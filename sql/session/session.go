@@ -235,9 +235,13 @@ func (s *Session) Prepare(text string) (prepared wire.Prepared, err error) {
 }
 
 // Columns describes a table to a client that may read it.
-func (s *Session) Columns(table string) ([]*querypb.Field, error) {
-	prepared, err := s.Prepare("SELECT * FROM " + syntax.QuoteName(table))
-	return prepared.Columns, err
+func (s *Session) Columns(table string) (columns []*querypb.Field, err error) {
+	text := "SELECT * FROM " + syntax.QuoteName(table)
+	err = s.command(text, nil, func(ctx *gms.Context, _ *result) (err error) {
+		columns, err = s.prepared.plannedColumns(ctx, text)
+		return err
+	})
+	return columns, err
 }
 
 // Use does what the statement USE does.

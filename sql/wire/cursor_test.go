@@ -46,6 +46,16 @@ func TestACursorRunsItsStatementOnlyAsFarAsItIsFetched(t *testing.T) {
 	observer.Await("SELECT COUNT(*)"+running, "0")
 }
 
+func TestAWriteHasEndedWhenItsExecutionIsAnswered(t *testing.T) {
+	t.Parallel()
+	c := connect(t, startNumbers(t))
+	c.want(c.query("CREATE TABLE w (id INT PRIMARY KEY)"), "ok 0")
+	insert := c.prepare("INSERT INTO w SELECT id FROM t WHERE id <= 30 RETURNING 'row', " + padding)
+	c.want(c.execute(insert, withCursor, ""), "["+strings.Repeat("row ", 29)+"row]")
+	c.want(c.run("\x1a"+insert), "ok 0")
+	c.want(c.query("SELECT COUNT(*) FROM w"), "[30]")
+}
+
 func TestAnErrorFarIntoAResultHasItsCode(t *testing.T) {
 	t.Parallel()
 	c := connect(t, startNumbers(t))

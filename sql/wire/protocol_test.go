@@ -205,6 +205,11 @@ func smallCommandsAreAnswered(t *testing.T, cluster *sqltest.Cluster) {
 	if columns := untilEnd(c.ask("\x04t\x00")); len(columns) != 2 || !strings.Contains(string(columns[0]), "\x01k\x01k") {
 		t.Errorf("the columns are %q", columns)
 	}
+	// The flags follow the names (4 bytes here), a length (1), the character set (2), the width (4) and the type (1).
+	key := string(untilEnd(c.ask("\x04t\x00"))[0])
+	if flags := key[strings.Index(key, "\x01k\x01k\x0c")+12]; flags&2 == 0 {
+		t.Errorf("%q is not marked as the primary key", key)
+	}
 	c.want(c.run("\x04missing\x00"), "error 1146")
 	c.want(c.run("\x02missing"), "error 1049")
 	c.want(c.run("\x63"), "error 1047")

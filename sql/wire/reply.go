@@ -75,8 +75,9 @@ func (r *Reply) Row(values []sqltypes.Value) error {
 // Sent tells whether the client may have seen rows of the open result set, which can then not be taken back.
 func (r *Reply) Sent() bool { return r.sent }
 
-// ExpectSeveral comes before the result sets of a CALL. They go straight to the client even if it has asked for a cursor.
-func (r *Reply) ExpectSeveral() { r.cursor = nil }
+// BypassCursor sends the rows straight to the client even if it has asked for a cursor. It is for the result sets of a
+// CALL, and for a statement that must have run to its end when the client is answered.
+func (r *Reply) BypassCursor() { r.cursor = nil }
 
 // End closes a result set that is not the end of the answer.
 func (r *Reply) End() error {

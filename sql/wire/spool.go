@@ -3,19 +3,22 @@ package wire
 import (
 	"fmt"
 	"os"
+	"sync/atomic"
 
 	"github.com/dolthub/vitess/go/mysql"
 
 	"github.com/plenumdb/plenum/sql/sqlerror"
 )
 
-// maxSpool bounds the disk space that one cursor takes.
-const maxSpool = 4 << 30
+// maxSpooled bounds the disk space that all cursors of the process take together, and spooled is what they take now.
+const maxSpooled = 4 << 30
+
+var spooled atomic.Int64
 
 // A spool is a queue of a cursor's rows in a temporary file. The zero spool is empty, and has no file.
 type spool struct {
 	file *os.File
-	// sizes are those of the parts that are yet to be read, from the offset read up to written.
+	// sizes are those of the parts that are yet to be read, from the offset read on. Written counts against maxSpooled.
 	sizes         []int
 	read, written int64
 }
@@ -28,8 +31,9 @@ func (s *spool) add(part packets) error {
 	if len(part) == 0 {
 		return nil
 	}
-	if s.written+int64(len(part)) > maxSpool {
-		return spoolError(fmt.Errorf("they have over %d GiB", maxSpool>>30))
+	s.written += int64(len(part))
+	if spooled.Add(int64(len(part))) > maxSpooled {
+		return spoolError(fmt.Errorf("the site's cursors have over %d GiB there", maxSpooled>>30))
 	}
 	if s.file == nil {
 		file, err := os.CreateTemp("", "plenum-cursor-")
@@ -44,7 +48,6 @@ func (s *spool) add(part packets) error {
 		return spoolError(err)
 	}
 	s.sizes = append(s.sizes, len(part))
-	s.written += int64(len(part))
 	return nil
 }
 
@@ -68,5 +71,6 @@ func (s *spool) close() {
 		_ = s.file.Close()
 		_ = os.Remove(s.file.Name())
 	}
+	spooled.Add(-s.written)
 	*s = spool{}
 }
