@@ -100,6 +100,17 @@ func (p *Plan) amendOperands(ctx *gms.Context, e gms.Expression) {
 		if _, addsToTime := e.LeftChild.(*expression.Interval); !addsTime && !addsToTime {
 			e.LeftChild, e.RightChild = counting(ctx, e.LeftChild), counting(ctx, e.RightChild)
 		}
+	case *expression.Div:
+		e.LeftChild, e.RightChild = leadingDigits(ctx, e.LeftChild), leadingDigits(ctx, e.RightChild)
+	case *expression.Mod:
+		e.LeftChild, e.RightChild = leadingDigits(ctx, e.LeftChild), leadingDigits(ctx, e.RightChild)
+	}
+	if sides := operands(e); len(sides) == 2 {
+		for i, side := range sides {
+			if types.IsNumber((*sides[1-i]).Type(ctx)) {
+				*side = leadingDigits(ctx, *side)
+			}
+		}
 	}
 	p.compareIntegers(ctx, e)
 }

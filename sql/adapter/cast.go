@@ -1,8 +1,11 @@
 package adapter
 
 import (
+	"math"
+	"time"
 	"unicode/utf8"
 
+	"github.com/cockroachdb/apd/v3"
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/expression"
 	"github.com/dolthub/go-mysql-server/sql/expression/function"
@@ -18,6 +21,8 @@ func amendCast(ctx *gms.Context, cast *expression.Convert) {
 		cast.Child = castToJSON(ctx, cast.Child)
 	case types.IsText(to):
 		cast.Child = spelled(ctx, cast.Child)
+	case types.IsUnsigned(to) && (isTemporal(from) || types.IsFloat(from) || types.IsDecimal(from)):
+		cast.Child = &mapped{cast.Child, from, func(_ *gms.Context, value any) (any, error) { return complement(adaptToNumber(value, from, to)), nil }}
 	case types.IsNumber(to) && (isTemporal(from) || types.IsFloat(from)):
 		cast.Child = &mapped{cast.Child, from, func(_ *gms.Context, value any) (any, error) { return adaptToNumber(value, from, to), nil }}
 	case types.IsTime(to) && types.IsInteger(from):
@@ -27,12 +32,42 @@ func amendCast(ctx *gms.Context, cast *expression.Convert) {
 	}
 }
 
+// complement returns the bits of a negative whole decimal as an unsigned integer. The library gets those of an integer
+// right, but not those of a decimal.
+func complement(value any) any {
+	number, ok := value.(*apd.Decimal)
+	if !ok || number.Sign() >= 0 {
+		return value
+	}
+	signed, err := number.Int64()
+	if err != nil {
+		signed = math.MinInt64
+	}
+	return uint64(signed)
+}
+
+// leadingDigits cuts a TEXT or BLOB column to the number that it starts with. MySQL does that without the warning that
+// it gives for other texts, and so without failing a strict statement.
+func leadingDigits(ctx *gms.Context, e gms.Expression) gms.Expression {
+	if field, ok := e.(*expression.GetField); !ok || field.Table() == "" || !types.IsTextBlob(e.Type(ctx)) {
+		return e
+	}
+	return &mapped{e, types.LongText, func(_ *gms.Context, value any) (any, error) {
+		switch value.(type) {
+		case string, []byte:
+			digits, _ := types.TruncateStringToDouble(textOf(value))
+			return digits, nil
+		}
+		return value, nil
+	}}
+}
+
 // counting returns an operand of arithmetic as a number if it is a DATE or a TIME, which the library takes for a DATETIME
 // and for 0.
 func counting(ctx *gms.Context, e gms.Expression) gms.Expression {
 	from, to := e.Type(ctx), types.Int64
 	if !types.IsDateType(from) && !types.IsTimespan(from) {
-		return e
+		return leadingDigits(ctx, e)
 	}
 	return &mapped{e, to, func(ctx *gms.Context, value any) (any, error) { return generalize(ctx, value, from, to) }}
 }
@@ -48,10 +83,23 @@ func withInterval(ctx *gms.Context, sum *expression.Arithmetic) gms.Expression {
 	if sum.Op == sqlparser.MinusStr {
 		build = function.NewDateSub
 	}
-	if call, err := build(ctx, sum.LeftChild, sum.RightChild); err == nil {
+	if call, err := build(ctx, withoutZeroDates(ctx, sum.LeftChild), sum.RightChild); err == nil {
 		return call
 	}
 	return sum
+}
+
+// withoutZeroDates reads the zero date of a DATE column as NULL. A sum with it is NULL anyway, but the library warns of it.
+func withoutZeroDates(ctx *gms.Context, e gms.Expression) gms.Expression {
+	if _, isColumn := e.(*expression.GetField); !isColumn || !types.IsDateType(e.Type(ctx)) {
+		return e
+	}
+	return &mapped{e, e.Type(ctx), func(_ *gms.Context, value any) (any, error) {
+		if day, ok := value.(time.Time); ok && day.Equal(types.ZeroTime) {
+			value = nil
+		}
+		return value, nil
+	}}
 }
 
 // recoded is CONVERT ... USING. The library's gives the bytes of the new character set, where all else expects UTF-8.

@@ -60,11 +60,16 @@ func inCharacters(ctx *gms.Context, name string, arguments []gms.Expression) gms
 func collationOf(ctx *gms.Context, texts []gms.Expression) (gms.CollationID, byte) {
 	collation, strength := ctx.GetCollation(), byte(numberStrength)
 	for _, text := range texts {
-		if own, ownStrength := gms.GetCoercibility(ctx, text); ownStrength < strength && own != gms.Collation_binary {
+		if own, ownStrength := gms.GetCoercibility(ctx, text); ownStrength < strength && own != gms.Collation_binary && isImplemented(own) {
 			collation, strength = own, ownStrength
 		}
 	}
 	return collation, strength
+}
+
+// isImplemented tells whether the library can make a type of a collation. It knows the others by name only, and panics.
+func isImplemented(collation gms.CollationID) bool {
+	return collation.Sorter() != nil && collation.CharacterSet().Encoder() != nil
 }
 
 // A collatedScalar is a text that has the collation of its arguments.

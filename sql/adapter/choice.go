@@ -41,7 +41,7 @@ func commonType(ctx *gms.Context, given []gms.Type) gms.Type {
 		return commonNumber(given)
 	case all(given, isTemporal):
 		return commonMoment(given)
-	case slices.ContainsFunc(given, types.IsBinaryType):
+	case slices.ContainsFunc(given, func(t gms.Type) bool { return types.IsBinaryType(t) && !types.IsJSON(t) }):
 		return types.LongBlob
 	}
 	for _, t := range given {

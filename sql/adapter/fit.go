@@ -69,9 +69,15 @@ func (f fitter) Delete(ctx *gms.Context, row gms.Row) error {
 func (f fitter) write(ctx *gms.Context, row gms.Row, store func(gms.Row) error) error {
 	for _, number := range f.numbers {
 		var fits bool
-		if row[number.position], fits = number.fit(row[number.position]); !fits {
-			return sqlerror.New(mysql.ERWarnDataOutOfRange, "Out of range value for column '%s'", f.table.Columns[number.position].Name)
+		if row[number.position], fits = number.fit(row[number.position]); fits {
+			continue
 		}
+		const outOfRange = "Out of range value for column '%s'"
+		name := f.table.Columns[number.position].Name
+		if r := sessionOf(ctx).run; gms.LoadSqlMode(ctx).Strict() && (r == nil || !r.plan.ignores) {
+			return sqlerror.New(mysql.ERWarnDataOutOfRange, outOfRange, name)
+		}
+		ctx.Warn(mysql.ERWarnDataOutOfRange, outOfRange, name)
 	}
 	if err := f.zone.check(ctx, f.table, row); err != nil {
 		return err
@@ -90,10 +96,13 @@ func (f fitter) write(ctx *gms.Context, row gms.Row, store func(gms.Row) error) 
 	return err
 }
 
+// fit returns the nearest value that the column holds, and whether the given one was in its range.
 func (n limitedNumber) fit(value any) (_ any, fits bool) {
 	switch v := value.(type) {
 	case *apd.Decimal:
-		return v, v.Sign() >= 0
+		if v.Sign() < 0 {
+			return apd.New(0, v.Exponent), false
+		}
 	case float32:
 		rounded, fits := n.round(float64(v))
 		return float32(rounded), fits
@@ -104,11 +113,17 @@ func (n limitedNumber) fit(value any) (_ any, fits bool) {
 }
 
 func (n limitedNumber) round(value float64) (_ float64, fits bool) {
-	if fits = !n.Unsigned || value >= 0; !n.Fixed {
-		return value, fits
+	if n.Unsigned && value < 0 {
+		return 0, false
+	}
+	if !n.Fixed {
+		return value, true
 	}
 	value, _ = strconv.ParseFloat(strconv.FormatFloat(value, 'f', n.Scale, 64), 64)
-	return value, fits && math.Abs(value) < math.Pow10(n.Digits-n.Scale)
+	if limit := math.Pow10(n.Digits - n.Scale); math.Abs(value) >= limit {
+		return math.Copysign(limit-math.Pow10(-n.Scale), value), false
+	}
+	return value, true
 }
 
 // displayed returns the columns of a result, where those that are a table's column as it stands have its ZEROFILL and (M,D).

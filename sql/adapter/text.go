@@ -8,6 +8,8 @@ import (
 
 	gms "github.com/dolthub/go-mysql-server/sql"
 	"github.com/dolthub/go-mysql-server/sql/expression"
+	"github.com/dolthub/go-mysql-server/sql/expression/function"
+	"github.com/dolthub/go-mysql-server/sql/plan"
 	"github.com/dolthub/go-mysql-server/sql/types"
 )
 
@@ -31,16 +33,36 @@ func spelled(ctx *gms.Context, e gms.Expression) gms.Expression {
 }
 
 // declaredType returns an expression's type. The library gives six digits of a second to many functions whose values have
-// none, so only a column is believed to have them.
+// none, so only a column and what derives from one are believed to have them.
 func declaredType(ctx *gms.Context, e gms.Expression) gms.Type {
 	from := e.Type(ctx)
 	if field, ok := e.(*expression.GetField); ok && field.Table() != "" {
 		return from
 	}
 	if typed, ok := from.(gms.DatetimeType); ok && typed.Precision() == types.MaxDatetimePrecision && !types.IsDateType(from) {
+		if source := momentSource(e); source != nil && types.IsTime(source.Type(ctx)) && !types.IsDateType(source.Type(ctx)) {
+			return declaredType(ctx, source)
+		}
 		return types.Datetime
 	}
 	return from
+}
+
+// momentSource returns the expression whose digits of a second another one keeps, or nil.
+func momentSource(e gms.Expression) gms.Expression {
+	switch e := e.(type) {
+	case *function.DateAdd:
+		return e.Date
+	case *function.DateSub:
+		return e.Date
+	case *expression.Alias:
+		return e.Child
+	case *plan.Subquery:
+		if project, ok := e.Query.(*plan.Project); ok && len(project.Projections) == 1 {
+			return project.Projections[0]
+		}
+	}
+	return nil
 }
 
 func textTypeOf(ctx *gms.Context, from gms.Type) gms.Type {
@@ -105,7 +127,7 @@ func formatFloat(number float64, bits int) string {
 // textArguments says how many of a function's first arguments are texts.
 var textArguments = map[string]int{
 	"ascii": 1, "bit_length": 1, "char_length": 1, "character_length": 1, "compress": 1, "concat": math.MaxInt,
-	"concat_ws": math.MaxInt, "crc32": 1, "find_in_set": 2, "from_base64": 1, "instr": 2, "json_quote": 1, "lcase": 1, "left": 1,
+	"concat_ws": math.MaxInt, "crc32": 1, "find_in_set": 2, "from_base64": 1, "instr": 2, "lcase": 1, "left": 1,
 	"length": 1, "locate": 2, "lower": 1, "lpad": 1, "ltrim": 1, "md5": 1, "mid": 1, "octet_length": 1, "ord": 1, "quote": 1,
 	"regexp_instr": 2, "regexp_like": 2, "regexp_replace": 3, "regexp_substr": 2, "repeat": 1, "replace": 3, "reverse": 1,
 	"right": 1, "rpad": 1, "rtrim": 1, "sha": 1, "sha1": 1, "sha2": 1, "soundex": 1, "strcmp": 2, "substr": 1, "substring": 1,
@@ -119,6 +141,7 @@ func spellArguments(ctx *gms.Context, name string, arguments []gms.Expression) {
 		case i < textArguments[name], (name == "elt" || name == "make_set") && i > 0,
 			(name == "lpad" || name == "rpad") && i == 2, name == "insert" && i%3 == 0,
 			name == "field" && isListed(arguments[0].Type(ctx)) && types.IsText(arguments[len(arguments)-1].Type(ctx)),
+			name == "json_quote" && argument.Resolved() && isListed(argument.Type(ctx)),
 			name == "hex" && argument.Resolved() && !types.IsFloat(argument.Type(ctx)):
 			arguments[i] = spelled(ctx, argument)
 		}
