@@ -71,6 +71,8 @@ func (p *Plan) amendBound(ctx *gms.Context) (err error) {
 		switch n := node.(type) {
 		case *plan.InsertInto:
 			eachExpression(ctx, n.Destination, amend)
+		case *plan.Filter:
+			n.Expression = leadingDigits(ctx, n.Expression)
 		case *plan.JSONTable:
 			n.DataExpr = parsed(ctx, n.DataExpr)
 		}

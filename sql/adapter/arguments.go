@@ -31,6 +31,7 @@ func libraryFunction(name string) (gms.Function, bool) {
 	}
 	return gms.FunctionN{Name: name, Fn: func(ctx *gms.Context, arguments ...gms.Expression) (gms.Expression, error) {
 		arguments = slices.Clone(arguments)
+		quietArguments(ctx, name, arguments)
 		switch spellArguments(ctx, name, arguments); {
 		case strings.HasPrefix(name, "json_"):
 			prepareJSONArguments(ctx, name, arguments)
@@ -40,6 +41,8 @@ func libraryFunction(name string) (gms.Function, bool) {
 			arguments[0] = signOnly(ctx, arguments[0])
 		case name == "round" && len(arguments) > 0 && types.IsFloat(arguments[0].Type(ctx)) && len(arguments) <= 2:
 			return roundFloat(arguments), nil
+		case name == "dayname" && len(arguments) == 1 && types.IsTime(arguments[0].Type(ctx)):
+			return dayName(arguments), nil
 		case name == "coalesce" || name == "ifnull":
 			unify(ctx, arguments)
 		case name == "if" && len(arguments) > 0:
@@ -100,17 +103,7 @@ func (p *Plan) amendOperands(ctx *gms.Context, e gms.Expression) {
 		if _, addsToTime := e.LeftChild.(*expression.Interval); !addsTime && !addsToTime {
 			e.LeftChild, e.RightChild = counting(ctx, e.LeftChild), counting(ctx, e.RightChild)
 		}
-	case *expression.Div:
-		e.LeftChild, e.RightChild = leadingDigits(ctx, e.LeftChild), leadingDigits(ctx, e.RightChild)
-	case *expression.Mod:
-		e.LeftChild, e.RightChild = leadingDigits(ctx, e.LeftChild), leadingDigits(ctx, e.RightChild)
 	}
-	if sides := operands(e); len(sides) == 2 {
-		for i, side := range sides {
-			if types.IsNumber((*sides[1-i]).Type(ctx)) {
-				*side = leadingDigits(ctx, *side)
-			}
-		}
-	}
+	quietOperands(ctx, e)
 	p.compareIntegers(ctx, e)
 }

@@ -2,7 +2,6 @@ package adapter
 
 import (
 	"math"
-	"time"
 	"unicode/utf8"
 
 	"github.com/cockroachdb/apd/v3"
@@ -46,28 +45,12 @@ func complement(value any) any {
 	return uint64(signed)
 }
 
-// leadingDigits cuts a TEXT or BLOB column to the number that it starts with. MySQL does that without the warning that
-// it gives for other texts, and so without failing a strict statement.
-func leadingDigits(ctx *gms.Context, e gms.Expression) gms.Expression {
-	if field, ok := e.(*expression.GetField); !ok || field.Table() == "" || !types.IsTextBlob(e.Type(ctx)) {
-		return e
-	}
-	return &mapped{e, types.LongText, func(_ *gms.Context, value any) (any, error) {
-		switch value.(type) {
-		case string, []byte:
-			digits, _ := types.TruncateStringToDouble(textOf(value))
-			return digits, nil
-		}
-		return value, nil
-	}}
-}
-
 // counting returns an operand of arithmetic as a number if it is a DATE or a TIME, which the library takes for a DATETIME
 // and for 0.
 func counting(ctx *gms.Context, e gms.Expression) gms.Expression {
 	from, to := e.Type(ctx), types.Int64
 	if !types.IsDateType(from) && !types.IsTimespan(from) {
-		return leadingDigits(ctx, e)
+		return e
 	}
 	return &mapped{e, to, func(ctx *gms.Context, value any) (any, error) { return generalize(ctx, value, from, to) }}
 }
@@ -87,19 +70,6 @@ func withInterval(ctx *gms.Context, sum *expression.Arithmetic) gms.Expression {
 		return call
 	}
 	return sum
-}
-
-// withoutZeroDates reads the zero date of a DATE column as NULL. A sum with it is NULL anyway, but the library warns of it.
-func withoutZeroDates(ctx *gms.Context, e gms.Expression) gms.Expression {
-	if _, isColumn := e.(*expression.GetField); !isColumn || !types.IsDateType(e.Type(ctx)) {
-		return e
-	}
-	return &mapped{e, e.Type(ctx), func(_ *gms.Context, value any) (any, error) {
-		if day, ok := value.(time.Time); ok && day.Equal(types.ZeroTime) {
-			value = nil
-		}
-		return value, nil
-	}}
 }
 
 // recoded is CONVERT ... USING. The library's gives the bytes of the new character set, where all else expects UTF-8.

@@ -104,6 +104,7 @@ type negatable struct {
 }
 
 func newAbs(ctx *gms.Context, argument gms.Expression) gms.Expression {
+	argument = leadingDigits(ctx, argument)
 	if argument.Resolved() && types.IsSigned(argument.Type(ctx)) {
 		argument = negatable{Expression: argument}
 	}

@@ -55,6 +55,8 @@ func momentSource(e gms.Expression) gms.Expression {
 		return e.Date
 	case *function.DateSub:
 		return e.Date
+	case *mapped:
+		return e.Expression
 	case *expression.Alias:
 		return e.Child
 	case *plan.Subquery:

@@ -19,6 +19,7 @@ type whole struct {
 
 func wholeFunction(name string, direction apd.Rounder) gms.Function {
 	return gms.Function1{Name: name, Fn: func(ctx *gms.Context, argument gms.Expression) gms.Expression {
+		argument = leadingDigits(ctx, argument)
 		w := &whole{call{name, types.Float64, []gms.Expression{argument}}, direction}
 		const bigintDigits = 18
 		switch from := argument.Type(ctx); {
