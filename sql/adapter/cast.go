@@ -10,6 +10,8 @@ import (
 	"github.com/dolthub/go-mysql-server/sql/expression/function"
 	"github.com/dolthub/go-mysql-server/sql/types"
 	"github.com/dolthub/vitess/go/vt/sqlparser"
+
+	"github.com/plenumdb/plenum/sql/sqlerror"
 )
 
 // amendCast gives CAST its operand in a form that it converts as MySQL does.
@@ -77,6 +79,11 @@ func recoded(ctx *gms.Context, convert *expression.ConvertUsing) gms.Expression 
 	operand, set := spelled(ctx, convert.Child), convert.TargetCharSet
 	if set == gms.CharacterSet_binary {
 		return expression.NewBinary(operand)
+	}
+	if !isImplemented(set.DefaultCollation()) {
+		return &mapped{operand, types.LongText, func(*gms.Context, any) (any, error) {
+			return nil, sqlerror.Unsupported("the character set " + set.Name())
+		}}
 	}
 	encoder := set.Encoder()
 	return recoding{&mapped{operand, types.CreateLongText(set.DefaultCollation()), func(ctx *gms.Context, value any) (any, error) {
